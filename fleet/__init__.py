@@ -1,0 +1,1 @@
+"""What every party shares, and what runs on a vehicle."""

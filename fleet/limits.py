@@ -1,0 +1,17 @@
+"""The most that dynatop accepts. Past a limit, input is refused with the reason."""
+
+MAX_NODES = 10_000
+MAX_MATRIX_NODES = 2_000
+"""The most nodes in a mission that carries its own matrices."""
+MAX_VEHICLES = 1_000
+MAX_TYPES = 1_000
+MAX_FACTORS = 16
+MAX_ID_LENGTH = 200
+MAX_NUMBER = 1e12
+"""The largest size of a coordinate, distance, time or reward."""
+MAX_OPERATOR_BYTES = 64 * 2**20
+"""The largest mission or amendment."""
+MAX_CONDITIONS_BYTES = 8 * 2**20
+MAX_VEHICLE_BYTES = 16 * 2**10
+"""The largest request, telemetry or status message."""
+MAX_NESTING = 32
