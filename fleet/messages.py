@@ -104,6 +104,15 @@ class CentralStatus(Struct, omit_defaults=True):
     """Tells one planner process from another."""
 
 
+class Claim(Struct):
+    """A planner's bid for the fleet. One that serves beats one that starts, and then the earlier `since` wins."""
+
+    instance: str
+    serving: bool
+    since: float
+    """When the process started, in seconds since 1970."""
+
+
 class TypeBelief(Struct, omit_defaults=True):
     """The weights of one stop type, by `intercept`, `battery` and factor name. Inputs run from -1 to 1."""
 

@@ -30,6 +30,7 @@ CHANNELS = {
     "vehicles/+/status": Channel(messages.VehicleStatus, "vehicle", 1, True, limits.MAX_VEHICLE_BYTES),
     "vehicles/+/dispatch": Channel(messages.Dispatch, "planner", 1, False, limits.MAX_VEHICLE_BYTES),
     "central/status": Channel(messages.CentralStatus, "planner", 1, True, limits.MAX_VEHICLE_BYTES),
+    "central/claim": Channel(messages.Claim, "planner", 1, False, limits.MAX_VEHICLE_BYTES),
     "central/model": Channel(messages.ModelReport, "planner", 1, True, limits.MAX_OPERATOR_BYTES),
     "central/board": Channel(messages.Board, "planner", 0, True, limits.MAX_OPERATOR_BYTES),
     "central/alert": Channel(messages.Alert, "planner", 1, False, limits.MAX_VEHICLE_BYTES),
