@@ -1,0 +1,148 @@
+"""A fleet as its topics show it, across missions and planners. No I/O."""
+
+import contextlib
+from collections import Counter, deque
+from typing import Any
+
+from central.web import mission_view
+from central.web.ledger import Ledger
+from central.web.mission_view import MissionView
+from fleet import limits, messages, topics
+from fleet.checks import check_mission
+from fleet.errors import InputError
+from fleet.mission import Mission
+
+SECTIONS = {"fleet": 3, "online": 2 * limits.MAX_VEHICLES, "rejected": 20, "alerts": 20} | mission_view.SECTIONS
+MAX_EARLY = 16
+MAX_TEXT = 500
+
+
+class FleetView:
+    """Takes any payload on any topic, and keeps `ledger` up to date.
+
+    It shows the mission that the planner serves: a new one waits until the planner names it, unless none is online.
+    """
+
+    def __init__(self, fleet: str) -> None:
+        self.ledger = Ledger(SECTIONS)
+        self.mission: MissionView | None = None
+        self.status = messages.CentralStatus(online=False)
+        self.connected = False
+        self.observations = 0
+        self.received: Counter[str] = Counter()
+        """Messages by kind of topic."""
+        self.malformed = 0
+        self._fleet = fleet
+        self._offered: Mission | None = None
+        self._amendments: deque[messages.Amendment] = deque(maxlen=MAX_EARLY)
+        self._recent: deque[messages.Conditions | messages.Board] = deque(maxlen=MAX_EARLY)
+        """Kept because they may come before their mission does."""
+        self._planner_changed = False
+        self._put_link()
+
+    def set_connected(self, connected: bool) -> None:
+        """Note whether the broker is there. After a break, the planner is offline until it is heard again."""
+        if connected != self.connected:
+            self.connected = connected
+            if not connected:
+                self._hear_status(messages.CentralStatus(online=False))
+            self._put_link()
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        """Take a message from a topic below the fleet's root. One that is malformed is counted and passed over."""
+        channel, vehicle = topics.split(topic)
+        if channel not in topics.CHANNELS:
+            return
+        self.received[channel] += 1
+        try:
+            if payload:
+                self._hear(vehicle, topics.decode(topic, payload))
+            elif channel == "central/status":
+                self._hear_status(messages.CentralStatus(online=False))
+        except InputError:
+            self.malformed += 1
+
+    def _hear(self, vehicle: str, message: Any) -> None:
+        match message:
+            case Mission():
+                check_mission(message)
+                self._offered = message
+                if self.mission is None or not self.status.online or self.status.mission in (None, message.mission):
+                    self._open(message.mission)
+            case messages.CentralStatus():
+                self._hear_status(message)
+            case messages.VehicleStatus():
+                self.ledger.put("online", vehicle[: limits.MAX_ID_LENGTH], message.online)
+            case messages.ModelReport():
+                self.observations = min(max(message.observations, 0), 2**53)
+                self.ledger.put("fleet", "model", message)
+            case messages.Rejected():
+                self.ledger.append("rejected", {"about": message.topic[:MAX_TEXT], "text": message.reason[:MAX_TEXT]})
+            case messages.Alert():
+                self.ledger.append("alerts", {"about": message.kind.replace("_", " "), "text": message.text[:MAX_TEXT]})
+            case messages.Amendment():
+                self._amendments.append(message)
+                self._apply_amendment()
+            case messages.Conditions() | messages.Board():
+                self._recent.append(message)
+                self._hear_in_mission(vehicle, message)
+            case messages.Dispatch():
+                self._open(message.mission)
+                self._hear_in_mission(vehicle, message)
+            case messages.Request() | messages.Telemetry():
+                self._hear_in_mission(vehicle, message)
+
+    def _hear_in_mission(self, vehicle: str, message: Any) -> None:
+        if self.mission is None or message.mission != self.mission.id:
+            return
+        if self._planner_changed and self._starts_over(self.mission, vehicle, message):
+            self._open(message.mission, again=True)
+        match message:
+            case messages.Telemetry():
+                self.mission.hear_telemetry(vehicle, message)
+            case messages.Request():
+                self.mission.hear_request(vehicle, message)
+            case messages.Dispatch():
+                self.mission.hear_dispatch(vehicle, message)
+            case messages.Conditions():
+                self.mission.hear_conditions(message)
+            case messages.Board():
+                self.mission.hear_board(message)
+
+    @staticmethod
+    def _starts_over(mission: MissionView, name: str, message: Any) -> bool:
+        """Whether a new planner is running the mission from its start, rather than resuming it."""
+        vehicle = mission.vehicles.get(name)
+        if not isinstance(message, messages.Dispatch) or vehicle is None:
+            return False
+        return message.seq == 0 and not message.superseded and (vehicle.seq > 0 or vehicle.at in mission.visits)
+
+    def _hear_status(self, status: messages.CentralStatus) -> None:
+        before, self.status = self.status, status
+        if before.online and (
+            not status.online or (status.planner, status.instance) != (before.planner, before.instance)
+        ):
+            self._planner_changed = True
+            self._recent.clear()
+        self.ledger.put("fleet", "planner", status)
+        if status.online and status.mission is not None:
+            self._open(status.mission)
+            self._apply_amendment()
+
+    def _open(self, name: str, again: bool = False) -> None:
+        if self._offered is None or self._offered.mission != name:
+            return
+        if self.mission is not None and self.mission.id == name and not again:
+            return
+        self.mission, self._planner_changed = MissionView(self._offered, self.ledger), False
+        for message in self._recent:
+            with contextlib.suppress(InputError):
+                self._hear_in_mission("", message)
+
+    def _apply_amendment(self) -> None:
+        for amendment in self._amendments:
+            if self.mission and (amendment.mission, amendment.id) == (self.mission.id, self.status.amendment):
+                self.mission.amend(amendment.add, amendment.cancel)
+
+    def _put_link(self) -> None:
+        self.ledger.put("fleet", "link", {"fleet": self._fleet, "broker": self.connected})

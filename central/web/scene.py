@@ -1,0 +1,24 @@
+"""The part of a map that does not move, in the form that `map.js` draws."""
+
+from typing import Any
+
+from central.web.layout import Layout
+from fleet.mission import Mission
+
+
+def scene(mission: Mission, layout: Layout) -> dict[str, Any]:
+    """Return a mission's places and vehicles. The matrices stay behind."""
+    depots = mission.depots
+    return {
+        "id": mission.mission,
+        "kind": layout.kind,
+        "startsAt": mission.starts_at,
+        "factors": mission.factors,
+        "vehicles": [vehicle.id for vehicle in mission.vehicles],
+        "stops": [
+            {"id": node.id, "x": layout.points[node.id][0], "y": layout.points[node.id][1]}
+            | ({"depot": True} if node.id in depots else {"reward": node.reward, "type": node.type})
+            | {name: value for name in ("window", "required", "penalty") if (value := getattr(node, name))}
+            for node in mission.nodes
+        ],
+    }

@@ -1,0 +1,76 @@
+"""The page's process: it carries messages from the bus to the view, and serves the site."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import sys
+import time
+from collections.abc import AsyncIterator
+
+from aiohttp import web
+
+from central.web.fleet_view import FleetView
+from central.web.site import is_loopback, make_site
+from fleet.bus import Bus
+from fleet.errors import InputError
+
+POLL_SECONDS = 0.05
+RETRY_SECONDS = 0.5
+
+log = logging.getLogger("dynatop")
+
+
+def serve_page(bus: Bus, listener: socket.socket, *, wait: bool) -> None:
+    """Connect the bus and serve until SIGINT or SIGTERM. Unless `wait`, a broker out of reach is an `InputError`."""
+    view = FleetView(bus.fleet)
+    host, port = listener.getsockname()[:2]
+    local = is_loopback(host)
+
+    async def following(app: web.Application) -> AsyncIterator[None]:
+        task = asyncio.create_task(_follow(bus, view, stack, joined))
+        print(f"Live page: http://{f'[{host}]' if ':' in host else host}:{port}/", file=sys.stderr, flush=True)
+        if not local:
+            print("It has no login: anyone who can reach this address can watch the fleet.", file=sys.stderr)
+        yield
+        task.cancel()
+
+    with contextlib.ExitStack() as stack:
+        joined = _join(bus, stack, wait)
+        app = make_site(view, local=local)
+        app.cleanup_ctx.append(following)
+        web.run_app(app, sock=listener, print=None, access_log=None, handler_cancellation=True, shutdown_timeout=0.1)
+
+
+def _join(bus: Bus, stack: contextlib.ExitStack, wait: bool) -> bool:
+    try:
+        stack.enter_context(bus)
+    except InputError:
+        if not wait:
+            raise
+        return False
+    return True
+
+
+async def _follow(bus: Bus, view: FleetView, stack: contextlib.ExitStack, joined: bool) -> None:
+    while not joined:
+        await asyncio.sleep(RETRY_SECONDS)
+        joined = await asyncio.to_thread(_join, bus, stack, True)
+    while True:
+        await asyncio.sleep(POLL_SECONDS if _drain(bus, view) else 0)
+
+
+def _drain(bus: Bus, view: FleetView) -> bool:
+    """Feed the view for one turn, so that browsers are served in a flood too. Return whether the bus ran dry."""
+    deadline = time.monotonic() + POLL_SECONDS
+    while time.monotonic() < deadline:
+        delivery = bus.receive(0)
+        if delivery is None:
+            view.set_connected(bus.connected)
+            return True
+        view.set_connected(True)
+        try:
+            view.receive(delivery.topic, delivery.payload)
+        except Exception:
+            log.exception("the page failed on a message to %r, and goes on", delivery.topic[:200])
+    return False
