@@ -6,6 +6,7 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 import sysconfig
 import tempfile
 import time
@@ -59,6 +60,8 @@ def find_program(kind: Kind) -> str | None:
 def free_port(wanted: int = 0) -> int:
     """Return `wanted` if nothing on this machine listens there, and otherwise any free port."""
     with socket.socket() as probe:
+        if sys.platform == "linux":  # the last run's closed connections do not hold the port
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((HOST, wanted))
         except OSError:
