@@ -15,3 +15,9 @@ MAX_CONDITIONS_BYTES = 8 * 2**20
 MAX_VEHICLE_BYTES = 16 * 2**10
 """The largest request, telemetry or status message."""
 MAX_NESTING = 32
+VEHICLE_RATE = 100
+"""Messages a second on one topic of one vehicle. Each new dispatch gives the vehicle a full burst again."""
+VEHICLE_BURST = 1_000
+REJECTION_RATE = 10
+"""Rejections a second that are published about one topic. The rest are not reported."""
+REJECTION_BURST = 100

@@ -30,6 +30,7 @@ CHANNELS = {
     "vehicles/+/status": Channel(messages.VehicleStatus, "vehicle", 1, True, limits.MAX_VEHICLE_BYTES),
     "vehicles/+/dispatch": Channel(messages.Dispatch, "planner", 1, False, limits.MAX_VEHICLE_BYTES),
     "central/status": Channel(messages.CentralStatus, "planner", 1, True, limits.MAX_VEHICLE_BYTES),
+    "central/mission": Channel(Mission, "planner", 1, True, limits.MAX_OPERATOR_BYTES),
     "central/claim": Channel(messages.Claim, "planner", 1, False, limits.MAX_VEHICLE_BYTES),
     "central/model": Channel(messages.ModelReport, "planner", 1, True, limits.MAX_OPERATOR_BYTES),
     "central/board": Channel(messages.Board, "planner", 0, True, limits.MAX_OPERATOR_BYTES),
@@ -62,7 +63,32 @@ def decode(topic: str, payload: bytes) -> Any:
         raise InputError("the protocol has no such topic")
     if len(payload) > channel.max_bytes:
         raise InputError(f"the payload has {len(payload)} bytes, and this topic takes at most {channel.max_bytes}")
+    if _too_deep(payload):
+        raise InputError(f"the payload is nested more than {limits.MAX_NESTING} levels deep")
     try:
         return msgspec.json.decode(payload, type=channel.type)
     except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
         raise InputError(str(error)[:300]) from None
+
+
+def read(topic: str, payload: bytes) -> Any:
+    """Return the typed message in a payload, or `None` if there is none. For listeners that do not complain."""
+    try:
+        return decode(topic, payload)
+    except InputError:
+        return None
+
+
+_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+
+
+def _too_deep(payload: bytes) -> bool:
+    """Drop everything but the brackets outside strings, and peel off one level of them a pass."""
+    if payload.count(b"[") + payload.count(b"{") <= limits.MAX_NESTING:
+        return False
+    marks = payload.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_AS_BRACKETS, _NOT_STRUCTURE)
+    brackets = b"".join(marks.replace(b'""', b"").split(b'"')[::2])
+    for _ in range(limits.MAX_NESTING):
+        brackets = brackets.replace(b"[]", b"")
+    return b"[]" in brackets or brackets.count(b"[") > limits.MAX_NESTING
