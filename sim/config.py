@@ -205,8 +205,6 @@ def set_key(data: dict[str, Any], key: str, value: object) -> None:
             slot = int(part)
         elif not isinstance(holder, dict):
             raise InputError(f"--set {key}: {'.'.join(parts[:depth])} is one value, and has no keys")
-        else:
-            slot = next((name for name in holder if str(name) == part), part)
         if depth == len(parts) - 1:
             holder[slot] = value
             return
@@ -216,8 +214,8 @@ def set_key(data: dict[str, Any], key: str, value: object) -> None:
             inner = {}
         elif isinstance(inner, str) and long_form:
             inner = {long_form: inner}
-        holder[slot] = copy.copy(inner)  # YAML's aliases share one object
-        holder = holder[slot]
+        holder[slot] = inner
+        holder = inner
 
 
 def anchor_files(data: dict[str, Any], folder: Path) -> None:

@@ -1,0 +1,16 @@
+# The paper's medium level of dynamism: conditions sway a visit a fair amount.
+# Change any key with --set, as in: python -m sim medium --set missions=200
+
+instance:                # a generated map; or a file, as in --set instance=stops.csv
+  stops: 100
+  vehicles: 3
+  seed: 1
+missions: 50             # each planner learns from nothing, and carries on from mission to mission
+seed: 1                  # all planners face the same draws
+planners: [static, savings, learnheuristic, lookahead]
+bus: mqtt                # direct skips the sockets, and gives the same numbers
+fleet: sim               # topics start with dynatop/v1/sim/
+
+world:                   # hidden from the planners
+  level: medium          # how weather, congestion and battery bear on each stop type
+  conditions: per_visit  # drawn afresh before each dispatch; with markov they drift as vehicles drive

@@ -1,0 +1,152 @@
+"""Weather, congestion and the user's own factors: each value is 0 or 1, for the map or for each node."""
+
+import math
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+
+from sim.draws import LegDraws, Stream
+from sim.scenario import FactorRule, Scenario
+
+FLIPS_PER_BLOCK = 512
+FORGOTTEN_AFTER_FLIPS = 20
+"""Once a value is expected to have flipped this often, it is as good as a new one."""
+
+
+class Sky(ABC):
+    """The conditions over the map. `values` is changed in place, and has the form of the `conditions` message."""
+
+    pays_on_arrival: bool
+    """Whether a visit pays by the values on arrival, and not by those at its dispatch."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._ids = [node.id for node in scenario.mission.nodes]
+        self._scopes = [(rule.name, rule.per_stop) for rule in scenario.factors]
+        self.values: dict[str, Any] = {
+            name: dict.fromkeys(self._ids, 0) if per_stop else 0 for name, per_stop in self._scopes
+        }
+
+    @abstractmethod
+    def open(self, mission: int) -> None:
+        """Turn to the start of a mission."""
+
+    @abstractmethod
+    def advance(self, t: float, vehicle: int, leg: int) -> None:
+        """Bring `values` to what they are when this vehicle asks, at time `t`, about this leg."""
+
+    def readings(self, stop: str) -> dict[str, float]:
+        """Return each factor's present value at a stop."""
+        readings = self.values.copy()
+        for name, per_stop in self._scopes:
+            if per_stop:
+                readings[name] = readings[name][stop]
+        return readings
+
+    def among(self, known: int) -> dict[str, Any]:
+        """Return `values` for the first `known` nodes: the rest have not been added yet."""
+        if known == len(self._ids):
+            return self.values
+        return {
+            name: {node: self.values[name][node] for node in self._ids[:known]} if per_stop else self.values[name]
+            for name, per_stop in self._scopes
+        }
+
+
+class PerVisit(Sky):
+    """The paper's world: every value is drawn afresh before each dispatch."""
+
+    pays_on_arrival = False
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._width = sum(len(self._ids) if per_stop else 1 for _, per_stop in self._scopes)
+        stream = Stream(scenario.config.seed, "conditions")
+        self._draws = LegDraws(stream, len(scenario.mission.vehicles), self._toss)
+
+    def _toss(self, generator: np.random.Generator, count: int) -> list[bytes]:
+        width = self._width
+        words = generator.bit_generator.random_raw(count * width // 64 + 1)
+        coins = np.unpackbits(words.astype("<u8", copy=False).view(np.uint8)).tobytes()
+        return [coins[row * width : (row + 1) * width] for row in range(count)]
+
+    def open(self, mission: int) -> None:
+        self._draws.open(mission)
+
+    def advance(self, t: float, vehicle: int, leg: int) -> None:
+        coins, values = iter(self._draws.get(vehicle, leg)), self.values
+        for name, per_stop in self._scopes:
+            if per_stop:
+                values[name].update(zip(self._ids, coins, strict=False))
+            else:
+                values[name] = next(coins)
+
+
+class Markov(Sky):
+    """Each value flips at random moments, which are the same whoever looks and when."""
+
+    pays_on_arrival = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._flips = [
+            _Flips(self.values[rule.name], self._ids, rule, scenario.config.seed)
+            if rule.per_stop
+            else _Flips(self.values, [rule.name], rule, scenario.config.seed)
+            for rule in scenario.factors
+        ]
+
+    def open(self, mission: int) -> None:
+        for flips in self._flips:
+            flips.open(mission)
+
+    def advance(self, t: float, vehicle: int, leg: int) -> None:
+        for flips in self._flips:
+            if t >= flips.due:
+                flips.play_until(t)
+
+
+class _Flips:
+    """The flips of one factor's values, merged into one Poisson process."""
+
+    def __init__(self, values: dict[str, Any], keys: list[str], rule: FactorRule, seed: int) -> None:
+        self._values, self._keys, self._rate = values, keys, rule.rate
+        self._stream = Stream(seed, "conditions/" + rule.name)
+        self._block = min(FLIPS_PER_BLOCK, 16 * len(keys))
+        self.due = math.inf
+        """The time of the next flip."""
+
+    def open(self, mission: int) -> None:
+        self._generator = self._stream.open(mission)
+        self._start_afresh(0.0)
+
+    def play_until(self, t: float) -> None:
+        if (t - self.due) * self._rate > FORGOTTEN_AFTER_FLIPS:
+            self._start_afresh(t)
+        values, keys = self._values, self._keys
+        while self.due <= t:
+            last = bisect_right(self._times, t)
+            for which in self._which[self._played : last]:
+                values[keys[which]] ^= 1
+            if last == self._block:
+                self._draw_flips(self._times[-1])
+            else:
+                self._played, self.due = last, self._times[last]
+
+    def _start_afresh(self, t: float) -> None:
+        coins = (self._generator.random(len(self._keys)) < 0.5).tobytes()
+        self._values.update(zip(self._keys, coins, strict=True))
+        if self._rate:
+            self._draw_flips(t)
+
+    def _draw_flips(self, since: float) -> None:
+        gaps = self._generator.exponential(1 / (self._rate * len(self._keys)), self._block)
+        self._times: list[float] = np.maximum(since + gaps.cumsum(), math.nextafter(since, math.inf)).tolist()
+        self._which: list[int] = (self._generator.random(self._block) * len(self._keys)).astype(np.int64).tolist()
+        self._played, self.due = 0, self._times[0]
+
+
+def make_sky(scenario: Scenario) -> Sky:
+    """Return the conditions of the scenario's world."""
+    return Markov(scenario) if scenario.config.world.conditions == "markov" else PerVisit(scenario)
