@@ -33,7 +33,8 @@ class FleetView:
         """Messages by kind of topic."""
         self.malformed = 0
         self._fleet = fleet
-        self._offered: Mission | None = None
+        self._offered: deque[Mission] = deque(maxlen=2)
+        """The operator's and the planner's copy may differ, if the planner rejected one."""
         self._amendments: deque[messages.Amendment] = deque(maxlen=MAX_EARLY)
         self._recent: deque[messages.Conditions | messages.Board] = deque(maxlen=MAX_EARLY)
         """Kept because they may come before their mission does."""
@@ -66,7 +67,7 @@ class FleetView:
         match message:
             case Mission():
                 check_mission(message)
-                self._offered = message
+                self._offered.appendleft(message)
                 if self.mission is None or not self.status.online or self.status.mission in (None, message.mission):
                     self._open(message.mission)
             case messages.CentralStatus():
@@ -130,11 +131,10 @@ class FleetView:
             self._apply_amendment()
 
     def _open(self, name: str, again: bool = False) -> None:
-        if self._offered is None or self._offered.mission != name:
+        offered = next((mission for mission in self._offered if mission.mission == name), None)
+        if offered is None or (self.mission is not None and self.mission.id == name and not again):
             return
-        if self.mission is not None and self.mission.id == name and not again:
-            return
-        self.mission, self._planner_changed = MissionView(self._offered, self.ledger), False
+        self.mission, self._planner_changed = MissionView(offered, self.ledger), False
         for message in self._recent:
             with contextlib.suppress(InputError):
                 self._hear_in_mission("", message)

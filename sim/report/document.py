@@ -14,6 +14,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from fleet.files import replacing
 from sim.report.style import stacked
 
 
@@ -54,12 +55,8 @@ def write_document(template: str, path: Path, **values: object) -> None:
     environment.filters.update(svg=_svg_address, stacked=stacked, sha256=_sha256, numeric=_numeric_columns)
     environment.globals.update(asset=_asset, bundle=_bundle)
     text = environment.get_template(template).render(values)
-    draft = path.with_name(path.name + ".part")
-    try:
+    with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _asset(package: str, name: str) -> str:

@@ -62,6 +62,8 @@ def stacked(figure: Figure) -> Figure:
     for row, axes in enumerate(narrow.axes):
         axes.set_subplotspec(grid[row, 0])
         axes.tick_params(labelleft=True, labelbottom=True)
-    narrow.set_size_inches(4.2, 2.6 * count + 0.22 * sum(len(labels) for _, labels in legends))
+    narrow.set_size_inches(
+        4.2, min(2.6, figure.get_figheight()) * count + 0.22 * sum(len(labels) for _, labels in legends)
+    )
     narrow.set_layout_engine("constrained")
     return narrow

@@ -1,0 +1,156 @@
+// Paints a map's two layers: the ground, which seldom changes, and the traffic on it.
+
+import { number, shortened } from "./format.js";
+import { FONT, INK, drawVehicle, sprite, trace } from "./symbols.js";
+
+const FEW_VEHICLES = 12;
+const PIXELS_FOR_A_LABEL = 9000;
+const DRAWING_ORDER = ["cancelled", "open", "failed", "paid", "assigned", "depot"];
+
+export class Painter {
+  constructor(scene) {
+    this.scene = scene;
+    this.stops = new Map(scene.stops.map((stop) => [stop.id, stop]));
+    this.topReward = Math.max(...scene.stops.map((stop) => stop.reward ?? 0));
+    this.crowded = scene.vehicles.length > FEW_VEHICLES;
+    /** Where each trail ended when the ground was painted. The traffic layer carries on from there. */
+    this.trailEnds = new Map();
+  }
+
+  /** A stop's radius: its area grows with its reward, and all shrink on a crowded map. */
+  radius(stop, view) {
+    const spacing = view.zoom * Math.min(view.width, view.height) / Math.sqrt(this.stops.size);
+    const largest = Math.min(Math.max(spacing / 4.6, 2.6), 10);
+    if (stop.depot) return Math.max(largest * 0.8, 6);
+    return largest * (0.34 + 0.66 * Math.sqrt(Math.max(stop.reward, 0) / this.topReward || 0));
+  }
+
+  ground(pen, view, { vehicles, stateOf, readings }, chosen) {
+    this.#grid(pen, view);
+    const visible = [];
+    this.scene.stops.forEach((stop, index) => {
+      const [x, y] = view.at(stop.x, stop.y);
+      if (x < -20 || y < -20 || x > view.width + 20 || y > view.height + 20) return;
+      const state = stop.depot ? "depot" : stateOf(stop.id);
+      visible.push({ stop, x, y, state, r: this.radius(stop, view), reading: readings?.[index] ?? 0 });
+    });
+    for (const { x, y, r, state, reading } of visible) {
+      if (reading <= 0 || (state !== "open" && state !== "assigned")) continue;
+      pen.globalAlpha = reading;
+      stamp(pen, "reading", x, y, Math.min(1.7 * r, r + 5));
+    }
+    for (const vehicle of vehicles) this.#paths(pen, view, vehicle, chosen);
+    pen.globalAlpha = 1;
+    for (const shape of DRAWING_ORDER) {
+      for (const { stop, x, y, r, state } of visible) {
+        if (state !== shape) continue;
+        stamp(pen, state, x, y, r);
+        if (stop.required) stamp(pen, "required", x, y, r);
+      }
+    }
+    const roomy = visible.length * PIXELS_FOR_A_LABEL < view.width * view.height;
+    const named = visible.filter(({ stop }) => roomy || (stop.depot && !this.crowded));
+    labels(pen, view, named.map(({ stop, x, y, r }) => ({ text: stop.id, x, y: y + r + 13, colour: "#46535f" })));
+  }
+
+  traffic(pen, view, vehicles, chosen) {
+    const r = this.crowded && view.zoom < 3 ? 5 : 9;
+    const placed = vehicles.map((vehicle) => {
+      const to = this.stops.get(vehicle.to);
+      return { vehicle, here: view.at(vehicle.x, vehicle.y), there: to && view.at(to.x, to.y) };
+    });
+    for (const { vehicle, here, there } of placed) {
+      const end = this.trailEnds.get(vehicle.id);
+      if (end) this.#line(pen, vehicle, chosen, [view.at(...end), here], false);
+      if (there) this.#line(pen, vehicle, chosen, [there, here], true);
+    }
+    pen.globalAlpha = 1;
+    if (chosen) this.#choice(pen, view, chosen);
+    for (const { vehicle, here, there } of placed) {
+      const moving = there && Math.hypot(there[0] - here[0], there[1] - here[1]) > 0.01;
+      const heading = moving ? Math.atan2(there[1] - here[1], there[0] - here[0]) : null;
+      pen.translate(here[0], here[1]);
+      drawVehicle(pen, vehicle.id === chosen?.vehicle ? 11 : r, { ...vehicle, heading });
+      pen.translate(-here[0], -here[1]);
+    }
+    const named = placed.filter(({ vehicle }) => r > 5 || vehicle.id === chosen?.vehicle);
+    const tags = named.map(({ vehicle, here: [x, y] }) => ({ text: vehicle.id, x, y: y - 17, colour: vehicle.colour }));
+    labels(pen, view, tags, "bold ");
+  }
+
+  #paths(pen, view, vehicle, chosen) {
+    const planned = [vehicle.to, ...vehicle.route].map((id) => this.stops.get(id)).filter(Boolean);
+    this.#line(pen, vehicle, chosen, vehicle.trail.map(([x, y]) => view.at(x, y)), false);
+    this.#line(pen, vehicle, chosen, planned.map(({ x, y }) => view.at(x, y)), true);
+    this.trailEnds.set(vehicle.id, vehicle.trail.at(-1));
+  }
+
+  /** A trail, or with `ahead` a planned route. Lines of one pixel, without dashes, are much the fastest to paint. */
+  #line(pen, vehicle, chosen, points, ahead) {
+    if (points.length < 2) return;
+    const picked = chosen?.vehicle === vehicle.id;
+    const plain = this.crowded && !picked;
+    const strength = !ahead ? 0.8 : plain ? 0.25 : 0.7;
+    pen.globalAlpha = chosen?.vehicle && !picked ? strength * 0.4 : strength;
+    pen.strokeStyle = vehicle.colour;
+    pen.lineWidth = plain ? 1 / devicePixelRatio : ahead ? 1.4 : 2.4;
+    pen.setLineDash(ahead && !plain ? [4, 5] : []);
+    pen.beginPath();
+    trace(pen, points);
+    pen.stroke();
+    pen.setLineDash([]);
+  }
+
+  /** Ring the chosen stop, and number those that lost to it. */
+  #choice(pen, view, { stop, alternatives = [] }) {
+    [stop, ...alternatives].forEach((id, rank) => {
+      const node = this.stops.get(id);
+      if (!node) return;
+      const [[x, y], r] = [view.at(node.x, node.y), this.radius(node, view) + 7];
+      Object.assign(pen, { strokeStyle: INK, lineWidth: rank ? 1 : 2.2 });
+      pen.beginPath();
+      pen.arc(x, y, r, 0, 2 * Math.PI);
+      pen.stroke();
+      if (alternatives.length) labels(pen, view, [{ text: `${rank + 1}`, x: x + r + 5, y: y - r + 5, colour: INK }], "bold ");
+    });
+  }
+
+  /** A faint grid, with the size of its squares as the scale. */
+  #grid(pen, view) {
+    if (this.scene.kind === "schematic") return;
+    const least = 70 / view.scale;
+    const step = [1, 2, 5, 10].map((times) => times * 10 ** Math.floor(Math.log10(least))).find((size) => size >= least);
+    const side = step * view.scale;
+    if (!(side > 1)) return;
+    pen.fillStyle = "#e9eef2";
+    for (let x = view.left % side; x < view.width; x += side) pen.fillRect(Math.round(x), 0, 1, view.height);
+    for (let y = view.top % side; y < view.height; y += side) pen.fillRect(0, Math.round(y), view.width, 1);
+    Object.assign(pen, { fillStyle: "#566573", font: FONT, textAlign: "left" });
+    pen.fillRect(10, view.height - 9, side, 2);
+    pen.fillText(number(step) + (this.scene.kind === "geographic" ? " km" : ""), 10, view.height - 13);
+  }
+}
+
+function stamp(pen, shape, x, y, r) {
+  const image = sprite(shape, r);
+  const size = image.width / devicePixelRatio;
+  const snap = (middle) => Math.round((middle - size / 2) * devicePixelRatio) / devicePixelRatio;
+  pen.drawImage(image, snap(x), snap(y), size, size);
+}
+
+/** Write labels centred on their points, inside the frame, leaving out those that would cover an earlier one. */
+function labels(pen, view, tags, weight = "") {
+  Object.assign(pen, { font: weight + FONT, textAlign: "center", strokeStyle: "rgb(255 255 255 / 0.9)", lineWidth: 3 });
+  const taken = [];
+  for (const tag of tags) {
+    if (tag.x < 0 || tag.x > view.width) continue;
+    const text = shortened(tag.text, 22);
+    const half = pen.measureText(text).width / 2 + 2;
+    const x = Math.min(Math.max(tag.x, half), view.width - half);
+    if (taken.some((other) => Math.abs(other.y - tag.y) < 12 && Math.abs(other.x - x) < other.half + half)) continue;
+    taken.push({ x, y: tag.y, half });
+    pen.fillStyle = tag.colour;
+    pen.strokeText(text, x, tag.y);
+    pen.fillText(text, x, tag.y);
+  }
+}

@@ -1,0 +1,118 @@
+// The map's symbols. Each state has its own shape, so that colour is never the only sign.
+
+import { element } from "./dom.js";
+
+export const INK = "#17212b";
+export const FONT = '11px -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif';
+const VEHICLE_COLOURS = ["#0072b2", "#8445b8", "#2b3a48", "#c2568f", "#3d9fd6", "#8c6d1f"];
+
+export function vehicleColour(index) {
+  return VEHICLE_COLOURS[index % VEHICLE_COLOURS.length];
+}
+
+/** Add a line through points to the path. */
+export function trace(pen, points) {
+  points.forEach(([x, y], index) => (index ? pen.lineTo(x, y) : pen.moveTo(x, y)));
+}
+
+function paint(pen, fill, stroke, width) {
+  if (fill) {
+    pen.fillStyle = fill;
+    pen.fill();
+  }
+  if (stroke) {
+    Object.assign(pen, { strokeStyle: stroke, lineWidth: width });
+    pen.stroke();
+  }
+  pen.beginPath();
+}
+
+const SHAPES = {
+  open(pen, r) {
+    pen.arc(0, 0, r, 0, 2 * Math.PI);
+    paint(pen, "#fff", "#6b7c8c", Math.min(1.3, r / 2.4));
+  },
+  assigned(pen, r) {
+    const tip = 1.25 * r + 1.5;
+    trace(pen, [[0, -tip], [tip, 0], [0, tip], [-tip, 0], [0, -tip]]);
+    paint(pen, "#56b4e9", "#0b4a73", Math.min(1.4, r / 2.4));
+  },
+  paid(pen, r) {
+    pen.arc(0, 0, r + 0.5, 0, 2 * Math.PI);
+    paint(pen, "#008a65");
+    if (r < 4) return;
+    trace(pen, [[-0.45 * r, 0], [-0.1 * r, 0.38 * r], [0.48 * r, -0.35 * r]]);
+    paint(pen, null, "#fff", r / 4);
+  },
+  failed(pen, r) {
+    const arm = 0.8 * r;
+    trace(pen, [[-arm, -arm], [arm, arm]]);
+    trace(pen, [[-arm, arm], [arm, -arm]]);
+    paint(pen, null, "#d55e00", Math.max(1.2, r / 2.4));
+  },
+  cancelled(pen, r) {
+    trace(pen, [[-r, 0], [r, 0]]);
+    paint(pen, null, "#8795a1", Math.max(1.2, r / 3));
+  },
+  depot(pen, r) {
+    trace(pen, [[-r, r], [-r, -0.2 * r], [0, -1.2 * r], [r, -0.2 * r], [r, r], [-r, r]]);
+    paint(pen, INK, "#fff", 1.2);
+  },
+  required(pen, r) {
+    pen.rect(-r - 2.5, -r - 2.5, 2 * r + 5, 2 * r + 5);
+    paint(pen, null, INK, 1);
+  },
+  reading(pen, r) {
+    pen.arc(0, 0, r, 0, 2 * Math.PI);
+    paint(pen, "rgb(240 175 45 / 0.42)");
+  },
+  vehicle(pen, r) {
+    drawVehicle(pen, r - 1, { colour: VEHICLE_COLOURS[0], battery: 0.7, heading: -0.6 });
+  },
+};
+
+const sprites = new Map();
+
+/** A symbol drawn once at the screen's resolution: thousands are copied far faster than they are traced. */
+export function sprite(shape, radius) {
+  const r = Math.round(2 * radius) / 2;
+  const key = `${shape} ${r} ${devicePixelRatio}`;
+  if (!sprites.has(key)) {
+    const half = Math.ceil((1.25 * r + 3.5) * devicePixelRatio);
+    const canvas = element("canvas", { width: 2 * half, height: 2 * half });
+    const pen = canvas.getContext("2d");
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, half, half);
+    pen.lineCap = pen.lineJoin = "round";
+    SHAPES[shape](pen, r);
+    sprites.set(key, canvas);
+  }
+  return sprites.get(key);
+}
+
+/** Draw a vehicle at the origin: an arrow if it has a heading, inside a ring that shows its battery. */
+export function drawVehicle(pen, r, { colour, battery, heading, lost }) {
+  pen.beginPath();
+  pen.arc(0, 0, r + 2.5, 0, 2 * Math.PI);
+  paint(pen, "#fff", "#b9c4ce", 0.8);
+  pen.arc(0, 0, r + 1, -Math.PI / 2, (2 * battery - 0.5) * Math.PI);
+  paint(pen, null, colour, r / 3);
+  if (lost) {
+    Object.assign(pen, { fillStyle: "#b84a00", font: `bold ${1.6 * r}px sans-serif`, textAlign: "center" });
+    pen.fillText("!", 0, 0.58 * r);
+  } else if (heading == null) {
+    pen.rect(-0.38 * r, -0.38 * r, 0.76 * r, 0.76 * r);
+    paint(pen, colour);
+  } else {
+    const [cos, sin] = [r * Math.cos(heading), r * Math.sin(heading)];
+    const arrow = [[0.75, 0], [-0.5, 0.52], [-0.22, 0], [-0.5, -0.52]];
+    trace(pen, arrow.map(([x, y]) => [x * cos - y * sin, x * sin + y * cos]));
+    paint(pen, colour);
+  }
+}
+
+/** An entry of a legend: a shape from the map, or a line if `shape` is `trail` or `route`. */
+export function legendEntry(shape, text) {
+  if (!(shape in SHAPES)) return element("li", {}, element("span", { class: `line ${shape}` }), text);
+  const image = sprite(shape, shape === "reading" || shape === "vehicle" ? 8 : 5).toDataURL();
+  return element("li", {}, element("img", { src: image, alt: "", class: shape }), text);
+}

@@ -1,0 +1,70 @@
+// The table of vehicles. Rows are changed in place, so focus and scrolling survive updates.
+
+import { byId, element, setText } from "./dom.js";
+import { percent } from "./format.js";
+
+export class VehicleTable {
+  #rows = new Map();
+  #vehicles = new Map();
+  #inView = new Set();
+  /** Only rows in view are kept up to date: a browser lays out hundreds too slowly. */
+  #watcher = new IntersectionObserver((entries) => {
+    for (const { target, isIntersecting } of entries) this.#inView[isIntersecting ? "add" : "delete"](target.dataset.id);
+    this.#refresh(this.#inView);
+  }, { root: byId("vehicles").closest(".scroll"), rootMargin: "200px" });
+
+  constructor(onPick) {
+    this.onPick = onPick;
+  }
+
+  show(vehicles) {
+    this.#vehicles = new Map(vehicles.map((vehicle) => [vehicle.id, vehicle]));
+    if (String([...this.#vehicles.keys()]) !== String([...this.#rows.keys()])) {
+      this.#watcher.disconnect();
+      this.#inView.clear();
+      this.#rows = new Map(vehicles.map((vehicle) => [vehicle.id, this.#row(vehicle)]));
+      byId("vehicles").replaceChildren(...[...this.#rows.values()].map(({ row }) => row));
+      this.#refresh(this.#rows.keys());
+    }
+    this.#refresh(this.#inView);
+    const trouble = vehicles.filter(({ lost, offline, state }) => lost || (offline && state !== "done")).length;
+    setText(byId("vehicle-count"), `${vehicles.length}${trouble ? `, ${trouble} out of touch` : ""}`);
+  }
+
+  mark(id) {
+    for (const [name, { row }] of this.#rows) row.classList.toggle("chosen", name === id);
+  }
+
+  #refresh(ids) {
+    for (const id of ids) {
+      const [vehicle, cells] = [this.#vehicles.get(id), this.#rows.get(id)];
+      if (!vehicle) continue;
+      setText(cells.doing, activity(vehicle));
+      setText(cells.charge, percent(vehicle.battery));
+      cells.doing.classList.toggle("trouble", vehicle.lost || (vehicle.offline && vehicle.state !== "done"));
+      cells.meter.style.width = percent(vehicle.battery);
+    }
+  }
+
+  #row({ id, colour }) {
+    const name = element("button", { type: "button", class: "plain", title: id }, id);
+    const [doing, charge, meter] = [element("td"), element("span"), element("span")];
+    const battery = element("td", { class: "number" }, element("span", { class: "meter" }, meter), charge);
+    const row = element("tr", { "data-id": id }, element("td", {}, name), doing, battery);
+    name.style.color = meter.style.background = colour;
+    row.addEventListener("click", () => this.onPick(id));
+    this.#watcher.observe(row);
+    return { row, doing, charge, meter };
+  }
+}
+
+function activity({ state, at, to, offline }) {
+  const doing = {
+    waiting: `waiting at ${at}`,
+    driving: `to ${to}`,
+    returning: `home to ${to}`,
+    done: `done at ${at}`,
+    lost: `lost after ${at}`,
+  }[state];
+  return offline ? `offline, ${doing}` : doing;
+}

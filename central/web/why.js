@@ -1,0 +1,36 @@
+// Why a dispatch went where it did.
+
+import { byId, element } from "./dom.js";
+import { clock, describeStop, number, percent } from "./format.js";
+
+/** Explain a dispatch, a stop, or both. */
+export function showWhy(mission, { dispatch, stop }) {
+  const parts = [];
+  if (stop) {
+    const facts = describeStop(stop, mission.stateOf(stop.id), mission.scene.startsAt);
+    parts.push(element("p", {}, element("strong", {}, stop.id), `: ${facts}`));
+  }
+  if (dispatch) parts.push(element("p", {}, story(dispatch, mission.scene)));
+  if (dispatch && !dispatch.final) parts.push(ranking(dispatch, mission), element("p", { class: "note" }, hint(dispatch)));
+  if (!parts.length) parts.push(element("p", { class: "note" }, "Pick a dispatch, a vehicle or a stop."));
+  byId("why").replaceChildren(...parts);
+}
+
+function story({ vehicle, from, go, final, t, battery }, scene) {
+  const verdict = go === null ? "was told to stay" : `was sent ${final ? "home " : ""}to ${go}`;
+  return `At ${clock(t, scene.startsAt)}, ${vehicle} asked from ${from} with ${percent(battery)} battery and ${verdict}.`;
+}
+
+function hint({ alternatives }) {
+  return alternatives.length ? "Scores compare within this dispatch only." : "The planner named no alternatives.";
+}
+
+function ranking({ go, probability, score, alternatives }, mission) {
+  const cells = (tag, texts) => texts.map((text, column) => element(tag, column ? { class: "number" } : {}, text));
+  const rows = [{ stop: go, probability, score }, ...alternatives].map((each, rank) => {
+    const facts = [number(mission.stop(each.stop)?.reward), percent(each.probability), number(each.score)];
+    return element("tr", rank ? {} : { class: "chosen" }, ...cells("td", [`${rank + 1}. ${each.stop}`, ...facts]));
+  });
+  const head = element("thead", {}, element("tr", {}, ...cells("th", ["Stop", "Reward", "Chance", "Score"])));
+  return element("table", { class: "ranking" }, head, element("tbody", {}, ...rows));
+}

@@ -1,0 +1,75 @@
+// The replay: a map for each planner, all on one clock and one camera.
+
+import { Camera } from "../../central/web/camera.js";
+import { byId, element, setText } from "../../central/web/dom.js";
+import { clock, number } from "../../central/web/format.js";
+import { FleetMap } from "../../central/web/map.js";
+import { legendEntry } from "../../central/web/symbols.js";
+import { Playback } from "./playback.js";
+
+const PLAY_MS = 20000;
+
+const record = JSON.parse(byId("record").textContent);
+const [slider, missionChoice, playButton] = ["slider", "mission", "play"].map(byId);
+const sharedCamera = new Camera();
+let playing = 0;
+
+const stages = record.planners.map(({ name, missions }) => {
+  const [holder, score] = [element("div", { class: "map" }), element("span", { class: "score" })];
+  byId("replays").append(element("div", { class: "replay" }, element("header", {}, element("h3", {}, name), score), holder));
+  const map = new FleetMap(holder, { name: `Replay of ${name}`, camera: sharedCamera, wheelNeedsCtrl: true });
+  map.setScene(record.scene);
+  return { missions, map, score, playback: null };
+});
+
+function load() {
+  for (const stage of stages) stage.playback = new Playback(record, stage.missions[missionChoice.selectedIndex]);
+  show();
+}
+
+function show() {
+  const t = (slider.valueAsNumber / slider.max) * Math.max(...stages.map(({ playback }) => playback.end));
+  const time = clock(t, record.scene.startsAt);
+  setText(byId("time"), `time ${time}`);
+  slider.setAttribute("aria-valuetext", time);
+  for (const { map, score, playback } of stages) {
+    const frame = playback.at(t);
+    const { collected, paid, failed } = frame.totals;
+    map.show(frame);
+    setText(score, `reward ${number(collected)} · ${paid} paid · ${failed} failed`);
+  }
+}
+
+function play() {
+  const from = slider.value === slider.max ? 0 : slider.valueAsNumber;
+  const began = performance.now();
+  const step = () => {
+    slider.value = from + ((performance.now() - began) / PLAY_MS) * slider.max;
+    show();
+    if (slider.value === slider.max) pause();
+    else playing = requestAnimationFrame(step);
+  };
+  setText(playButton, "Pause");
+  step();
+}
+
+function pause() {
+  cancelAnimationFrame(playing);
+  playing = 0;
+  setText(playButton, "Play");
+}
+
+playButton.addEventListener("click", () => (playing ? pause() : play()));
+missionChoice.addEventListener("change", load);
+slider.addEventListener("input", () => {
+  pause();
+  show();
+});
+byId("legend").append(
+  legendEntry("open", "open, sized by reward"),
+  ...["assigned", "paid", "failed", record.cancelled.length && "cancelled"].filter(Boolean).map((state) => legendEntry(state, state)),
+  ...(record.scene.stops.some((stop) => stop.required) ? [legendEntry("required", "required")] : []),
+  legendEntry("depot", "depot"),
+  legendEntry("vehicle", "vehicle and battery"),
+);
+load();
