@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TextIO
 
+from fleet.files import replacing
 from fleet.formats.text import FilePath
 
 _FORMULA = re.compile(r"'*(\s*[-=+@]|[\t\r\n])")
@@ -23,17 +24,8 @@ def write_csv(target: FilePath | TextIO, header: Sequence[str], rows: Iterable[I
         writer.writerow(map(_guarded, header))
         writer.writerows(map(_guarded, row) for row in rows)
         return
-    path = Path(target).resolve()
-    in_place = path.exists() and not path.is_file()
-    partial = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as stream:
-            write_csv(stream, header, rows)
-        if not in_place:
-            partial.replace(path)
-    finally:
-        if not in_place:
-            partial.unlink(missing_ok=True)
+    with replacing(Path(target)) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        write_csv(stream, header, rows)
 
 
 def unguarded(cell: str) -> str:

@@ -19,7 +19,7 @@ MAX_ROWS = 1_000_000
 
 
 def heading_key(heading: str) -> str:
-    """Return a heading without case, spaces, punctuation, or a remark in brackets: `Time_Window (h)` is `timewindow`."""
+    """Drop case, spaces, punctuation and a remark in brackets: `Time_Window (h)` is `timewindow`."""
     return re.sub(r"[\W_]", "", re.sub(r"(?<=.)[(\[].*", "", heading[:200], flags=re.DOTALL).casefold())
 
 
@@ -32,6 +32,7 @@ class Table:
     rows: list[Row]
     delimiter: str = ""
     row_word: str = "row"
+    """What messages call a row. Where it is not `row`, they call a column a key."""
     text_columns: Collection[int] = ()
     """Columns that say nothing about which decimal mark the table uses."""
     _marks: dict[int, set[str]] = field(default_factory=dict)
@@ -52,7 +53,7 @@ class Table:
     def place(self, row: Row, column: int) -> str:
         """Name a cell for a message."""
         name = shown(self.header[column]) if self.header[column] else column + 1
-        return f"{self.source}: {self.row_word} {row.number}, column {name}"
+        return f"{self.source}: {self.row_word} {row.number}, {'column' if self.row_word == 'row' else 'key'} {name}"
 
     def error(self, row: Row, column: int, problem: str) -> InputError:
         """Return the error to raise about a cell."""

@@ -23,6 +23,7 @@ _FALSE |= {"falsch", "nein", "faux", "non", "falso", "onwaar", "nee", "não"}
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,\s'\u2019_])(?:\d{2,3}\2)*\d{3})(?:(?!\2)[.,](\d+))?")
+_DEGREES = re.compile(r"([-+]?)([\d.]+)(?:\s*[°º]\s*(?:([\d.]+)['\u2032\u2019]\s*(?:([\d.]+)[\"\u2033\u201d]?)?)?)?")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h.](\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(?:([ap])\.?\s?m\.?|uhr)?")
 
 
@@ -77,6 +78,20 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
         if found and text.count(found[1]) == 1 and not _EITHER_WAY.fullmatch(text.replace("\u2212", "-")):
             marks.add(found[1])
     return marks
+
+
+def parse_degrees(text: str, sides: str) -> float:
+    """Read `52.52`, `52,52`, `52.52° N` or `52°31'12"N`. `sides` is `NS` or `EW`: the positive side, then the other."""
+    bare = text.strip().upper().replace("\u2212", "-")
+    side = next((letter for letter in sides if bare.startswith(letter) or bare.endswith(letter)), "")
+    bare = bare.strip(side + " ").replace(",", ".")
+    if len(bare) < 60 and _PLAIN.fullmatch(bare) and not side:
+        return float(bare)
+    found = _DEGREES.fullmatch(bare) if len(bare) < 60 else None
+    if not found or (side and found[1]) or max(float(found[3] or 0), float(found[4] or 0)) >= 60:
+        raise ValueError(f"{shown(text)} is not a number of degrees, such as 52.52")
+    degrees = float(found[2]) + float(found[3] or 0) / 60 + float(found[4] or 0) / 3600
+    return -degrees if found[1] == "-" or side == sides[1] else degrees
 
 
 def parse_flag(text: str) -> bool:
@@ -151,10 +166,11 @@ def split_window(text: str) -> tuple[str, str]:
     """Return the two ends of `08:30-12:00`, `[30, 90]` or `9 am to 1 pm`. An end that is left out is empty."""
     inner = text.strip().strip("[]()")
     if len(inner) < 100:
-        for between in (r"(?<![eE])[-\u2013\u2014](?=[^-]*$)|\bto\b|\.\.|;", r",\s", ",", r"\s+"):
+        for between in (";", r",\s", r"(?<![eE])[-\u2013\u2014]|\bto\b|\.\.", ",", r"\s+"):
             ends = [end.strip().strip("'\"") for end in re.split(between, inner)]
             bare_comma = between == "," and inner == text.strip() and ":" not in inner
-            if len(ends) == 2 and not bare_comma and not ends[1].lower().startswith(("am", "pm")):
+            two_ranges = any(re.search(r"\d\s*[-\u2013]\s*\d", end) for end in ends)
+            if len(ends) == 2 and not (bare_comma or two_ranges or ends[1].lower().startswith(("am", "pm"))):
                 return ends[0], ends[1]
     raise ValueError(f"{shown(text)} is not one window; write its two ends, as 08:30-12:00")
 

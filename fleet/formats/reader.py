@@ -1,0 +1,119 @@
+"""The one way in: `read_mission` tells a file's format from its content."""
+
+import os
+import re
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, Unpack
+
+from fleet import limits
+from fleet.errors import InputError, shown, suggestion
+from fleet.formats.assembly import assemble, with_window
+from fleet.formats.conversion import convert
+from fleet.formats.document import count_mission_keys, parse_document
+from fleet.formats.draft import Draft, Options
+from fleet.formats.geojson import geojson_table, is_geojson
+from fleet.formats.grids import HEAD_ROWS
+from fleet.formats.headings import ALL_HEADINGS, field_of
+from fleet.formats.json_text import is_json, parse_json, records_table
+from fleet.formats.notes import notes_on_success
+from fleet.formats.orienteering import parse_orienteering
+from fleet.formats.stops import draft_from_stops
+from fleet.formats.tables import heading_key, parse_table
+from fleet.formats.text import FilePath, decode, read_bytes
+from fleet.formats.tsplib import is_tsplib, parse_tsplib
+from fleet.formats.values import parse_clock
+from fleet.formats.xlsx import is_workbook
+from fleet.formats.yaml_text import parse_yaml
+from fleet.mission import Mission, Node
+
+_PATHS = ("distances", "durations")
+
+
+def read_mission(path: FilePath, *, default_id: str | None = None, **options: Unpack[Options]) -> Mission:
+    """Read and check a mission: a table of stops, GeoJSON, a YAML or JSON mission, or a benchmark instance.
+
+    The options are the flags of `python -m central solve` (`vehicles=2, range=14, start="Depot"`), and outrank the
+    file. Unless the file names its mission, the id is `default_id` or the file's stem. Bad input raises `InputError`;
+    what is assumed or left unread is a warning of the logger `fleet.formats`.
+    """
+    given = _checked(dict(options))
+    with notes_on_success():
+        stem = Path(path).stem.encode(errors="replace").decode()[: limits.MAX_ID_LENGTH]
+        return assemble(_read_draft(Path(path), given), given, default_id or stem)
+
+
+def read_stops(path: FilePath, *, starts_at: str | None = None) -> list[Node]:
+    """Read stops to add to a mission, from a table or GeoJSON. Clock times count from that mission's `starts_at`."""
+    with notes_on_success():
+        draft = _read_draft(Path(path), {}, only_stops=True)
+        for window in draft.windows.values():
+            if starts_at is None and any(time and time.clock for time in (window.opens, window.closes)):
+                raise InputError(f"{window.place}: the mission has no time of day; write the time from its start")
+        day_start = parse_clock(starts_at or "00:00") or 0
+        return [with_window(node, draft.windows.get(node.id), day_start) for node in draft.nodes]
+
+
+def _checked(options: dict[str, Any]) -> Options:
+    """Drop what is `None`, and give the rest its type, since a config may be where it comes from."""
+    kinds = Options.__annotations__
+    checked: Any = {}
+    for key, value in options.items():
+        if key not in kinds:
+            raise InputError(f"unknown option {shown(key)}; {suggestion(key, kinds)}")
+        if value is not None:
+            kind = str if key in _PATHS else kinds[key]
+            checked[key] = convert(os.fspath(value) if isinstance(value, os.PathLike) else value, kind, key)
+    return checked
+
+
+def _read_draft(path: Path, options: Options, *, only_stops: bool = False) -> Draft:
+    source, data = str(path), read_bytes(path)
+    if is_workbook(data):
+        return _stop_table(data, source, options)
+    text = decode(data, source, options.get("encoding"))
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty")
+    if is_tsplib(text):
+        return parse_tsplib(text, source)
+    named_yaml = path.suffix.lower() in (".yaml", ".yml")
+    if is_json(text):
+        values = parse_yaml(text, source) if named_yaml else parse_json(text, source)
+    elif (keys := count_mission_keys(text)) > 1 or re.match(r"(\s*(#.*|---)\n)*\s*(- +\{?\w+:|\{\s*\w+:)", text[:9999]):
+        values = parse_yaml(text, source)
+    elif _has_header(text, options):
+        return _stop_table(text, source, options)
+    elif draft := parse_orienteering(text, source):
+        return draft
+    elif keys or named_yaml:
+        values = parse_yaml(text, source)
+    else:
+        return _stop_table(text, source, options)
+    if is_geojson(values) or isinstance(values, list):
+        table = records_table(values, source, "stop") if isinstance(values, list) else geojson_table(values, source)
+        return draft_from_stops(table, options.get("columns") or {})
+    if only_stops:
+        raise InputError(f"{source}: this is a whole mission, where a table of stops or GeoJSON is needed")
+    return parse_document(values, path, source, partial(_read_draft, options=options, only_stops=True))
+
+
+def _headings(options: Options) -> frozenset[str]:
+    return ALL_HEADINGS | {heading_key(heading) for heading in (options.get("columns") or {}).values() if heading}
+
+
+def _has_header(text: str, options: Options) -> bool:
+    known = _headings(options)
+    lines = islice(filter(str.strip, text[: 2**18].split("\n")), HEAD_ROWS)
+    return any(len(known.intersection(map(heading_key, re.split("[,;\t|]", line)))) > 1 for line in lines)
+
+
+def _stop_table(content: bytes | str, source: str, options: Options) -> Draft:
+    chosen = options.get("columns") or {}
+    table = parse_table(content, source, _headings(options), sheet=options.get("sheet"), max_rows=limits.MAX_NODES)
+    if not chosen and not any(map(field_of, table.header)):
+        raise InputError(
+            f"{table.source}: the format is not recognised: {shown(', '.join(table.header))} is no header of a table "
+            "of stops; head the columns id, x, y (or lat, lon) and reward, or name them with --column"
+        )
+    return draft_from_stops(table, chosen)
