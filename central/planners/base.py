@@ -1,0 +1,128 @@
+"""What a planner is, and what it is shown."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from central.compiled import Floats, Indices, new_dice
+from central.learning.forecast import Forecast, chances_next
+from central.learning.model import Model
+from central.problem import Problem
+from fleet.mission import Mission
+
+
+class Chance:
+    """A dispatcher's seeded generators: one for Python, and one for compiled code."""
+
+    def __init__(self, seed: int) -> None:
+        self.rng = np.random.default_rng(seed)
+        self.dice = new_dice(seed, 1)
+
+
+class Situation:
+    """What the dispatcher knows. Places are indices into `mission.nodes`, vehicles into `mission.vehicles`.
+
+    Public, and to be read only: `mission`, `model`, `rng`, `vehicle`, `options`, `t`, and the properties and
+    methods without an underscore. `problem`, `forecast`, `dice` and `fresh` serve the built-in planners.
+    """
+
+    def __init__(self, mission: Mission, model: Model, problem: Problem, readings: Floats, chance: Chance) -> None:
+        self.mission, self.model, self.rng = mission, model, chance.rng
+        self.vehicle = 0
+        """The vehicle that asks."""
+        self.options: Indices = np.empty(0, np.int64)
+        """The stops that it may be sent to, in order. Each keeps every hard constraint, and the way home."""
+        self.t = 0.0
+        self.problem, self.dice = problem, chance.dice
+        self.forecast = Forecast(model.mean, model.climate, readings)
+        self.fresh = True
+        """Whether the mission stands as it was opened."""
+
+    @property
+    def at(self) -> int:
+        """Where the asking vehicle is."""
+        return int(self.problem.vehicles["at"][self.vehicle])
+
+    @property
+    def battery(self) -> float:
+        """The asking vehicle's charge, from 0 to 1."""
+        return float(self.problem.vehicles["battery"][self.vehicle])
+
+    @property
+    def distances(self) -> Floats:
+        """From row to column. A missing arc is longer than any range."""
+        return self.problem.distance
+
+    @property
+    def rewards(self) -> Floats:
+        """Each node's reward."""
+        return self.problem.stops["reward"]
+
+    @property
+    def open_stops(self) -> Indices:
+        """The stops that no vehicle has been given, in reach or not."""
+        return np.flatnonzero(self.problem.open)
+
+    def allows(self, stop: int) -> bool:
+        """Whether a stop is one of `options`."""
+        place = self.options.searchsorted(stop)
+        return bool(place < len(self.options) and self.options[place] == stop)
+
+    def readings(self, factor: str) -> Floats:
+        """The latest reading of a factor at each node, from 0 to 1."""
+        return self.forecast.readings[:, self.model.factors[factor]]
+
+    def chances(self, exploration: float = 0.0) -> Floats:
+        """The chance that each of `options` pays, if the asking vehicle goes there now.
+
+        By default this is the mean estimate. Otherwise it is a Thompson sample, with the variance of the
+        belief scaled by `exploration`.
+        """
+        chances = np.empty(len(self.options))
+        forecast = self.sampled_forecast(exploration)
+        chances_next(self.problem, forecast, self.vehicle, self.options, chances)
+        return chances
+
+    def sampled_forecast(self, exploration: float) -> Forecast:
+        """The forecast under one draw of every type's weights. Not public."""
+        if not exploration:
+            return self.forecast
+        noise = self.rng.normal(0.0, exploration**0.5, (*self.model.mean.shape, 1))
+        weights = self.model.mean + (np.linalg.cholesky(self.model.covariance) @ noise)[..., 0]
+        return Forecast(weights, self.forecast.climate, self.forecast.readings)
+
+
+class Planner(ABC):
+    """Chooses each vehicle's next stop. The dispatcher does the learning, the messages and the safety.
+
+    The keyword arguments of `__init__` are the planner's options in a config. Only `choose` must be written.
+    """
+
+    keeps_required: ClassVar[bool] = False
+    """Whether it makes sure of required stops. If not, a mission that has any is refused."""
+    diagonal: ClassVar[bool] = False
+    """Whether the dispatcher learns with independent weights, as the paper does, or a full covariance."""
+
+    def open(self, situation: Situation) -> None:  # noqa: B027
+        """Prepare for a mission. Raise `InputError` to refuse it.
+
+        It is called again in mid-mission after a restart, an amendment, or the loss or return of a vehicle.
+        """
+
+    @abstractmethod
+    def choose(self, situation: Situation) -> int | None:
+        """Return one of `situation.options`, which is never empty, or `None` to send the vehicle to its end."""
+
+    def scores(self) -> Mapping[int, float]:
+        """The scores of the best stops in the last choice, for the live page. Higher is better."""
+        return {}
+
+    def route(self, vehicle: int) -> Sequence[int]:
+        """The stops that a vehicle is expected to visit, for the live page."""
+        return ()
+
+    def unmet(self, situation: Situation) -> Sequence[int]:
+        """The open required stops that the planner sees no way to visit. It is asked after `open`."""
+        return ()
