@@ -1,0 +1,86 @@
+"""`python -m central serve`: the planner as its own process."""
+
+import argparse
+import logging
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from central.commands import page
+from central.settings import Settings
+from fleet.bus import add_broker_arguments, credentials_from_arguments
+from fleet.errors import InputError, shown
+from fleet.terminal import log_to_stderr, stop_on_signal
+
+log = logging.getLogger("dynatop")
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "serve", help="dispatch a fleet over MQTT", description="Dispatch a fleet until stopped."
+    )
+    usual = Settings()
+    add = parser.add_argument
+    add("--planner", metavar="NAME", default=usual.planner, help="a built-in one or module:Class (%(default)s)")
+    add("--option", metavar="KEY=VALUE", action="append", default=[], help="an option of the planner, in YAML")
+    add("--state", metavar="DIR", help="keep everything here, and resume from it after a crash")
+    add("--model", metavar="FILE", help="start from an exported model or a table of past visits")
+    add("--http", metavar="[HOST:]PORT", type=page.address, help="serve the live page, on loopback by default")
+    add("--seed", metavar="N", type=int, default=usual.seed, help="the seed of the planner's draws (%(default)s)")
+    for flag, metavar, default, text in (
+        ("--forgetting", "SHARE", usual.forgetting, "how much of what is known of a type fades with each visit"),
+        ("--grace", "SECONDS", usual.grace, "how long a silent vehicle keeps its stops; 0 is for ever"),
+        ("--overdue", "TIME", usual.overdue, "the same in mission time, from when it should have asked"),
+        ("--wait", "SECONDS", 60.0, "how long to wait for a broker that is not up yet; inf is for ever"),
+    ):
+        add(flag, metavar=metavar, type=float, default=default, help=text + " (%(default)g)")
+    add_broker_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from central.dispatcher import Dispatcher
+    from central.learning.model import Model
+    from central.service import Service, planner_bus
+    from central.store import Store
+
+    log_to_stderr()
+    settings = Settings(
+        planner=args.planner,
+        options=_options(args.option),
+        seed=args.seed,
+        forgetting=args.forgetting,
+        grace=args.grace,
+        overdue=args.overdue,
+    )
+    bus = planner_bus(args.broker, args.fleet, credentials_from_arguments(args), args.wait)
+    dispatcher = Dispatcher(settings, Model.load(args.model) if args.model else None, durable=args.state is not None)
+    with ExitStack() as stack:
+        store = None if args.state is None else stack.enter_context(Store(args.state, args.fleet))
+        records = store.records() if store else {}
+        dispatcher.warm_up()
+        if records:
+            try:
+                dispatcher.restore(records, time.monotonic())
+            except InputError as error:
+                raise InputError(f"{args.state}: {error}") from None
+            log.info("resumed from %s%s", args.state, f", whose model replaces {args.model}" if args.model else "")
+        service = Service(dispatcher, stack.enter_context(bus), store)
+        stopped = stop_on_signal()
+        service.acquire()
+        if args.http is not None:
+            stack.enter_context(page.page_child(args))
+        log.info("serving fleet %s on %s with %s", args.fleet, args.broker, args.planner)
+        service.run(stopped)
+
+
+def _options(pairs: list[str]) -> dict[str, Any]:
+    from fleet.formats.yaml_text import parse_yaml
+
+    options = {}
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"--option {shown(pair)}: write it as KEY=VALUE")
+        options[key.strip()] = parse_yaml(text, f"--option {key}")
+    return options
