@@ -114,6 +114,7 @@ class _Flips:
         self._values, self._keys, self._rate = values, keys, rule.rate
         self._stream = Stream(seed, "conditions/" + rule.name)
         self._block = min(FLIPS_PER_BLOCK, 16 * len(keys))
+        self._played = 0
         self.due = math.inf
         """The time of the next flip."""
 

@@ -44,9 +44,23 @@ class Instance(Section, frozen=True, kw_only=True, omit_defaults=True):
     types: Annotated[int, Meta(ge=1, le=limits.MAX_TYPES)] | None = None
     clusters: Annotated[int, Meta(ge=0, le=limits.MAX_NODES)] | None = None
     vehicles: Annotated[int, Meta(ge=1, le=limits.MAX_VEHICLES)] | None = None
-    range: Positive | None = None
+    penalty: Amount | None = None
+    range: Positive | str | None = None
+    battery: Share | str | None = None
+    reserve: Share | str | None = None
+    speed: Positive | str | None = None
+    shift: Amount | str | None = None
+    min_probability: Share | str | None = None
+    factors: tuple[str, ...] | None = None
     start: str | None = None
     end: str | None = None
+    open_end: bool | None = None
+    starts_at: str | None = None
+    distances: str | None = None
+    durations: str | None = None
+    columns: dict[str, str] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
 
 
 class Entrant(Section, frozen=True, kw_only=True, omit_defaults=True):
@@ -150,8 +164,8 @@ def load_config(path_or_name: str | Path, overrides: Iterable[str] = ()) -> Conf
     path = find_config(path_or_name)
     data = load_yaml(path)
     data = {} if data is None else data
-    if not isinstance(data, dict):
-        raise InputError(f"{path_or_name}: a config is a mapping of keys, such as `missions: 100`; {_map_hint(path)}")
+    if not isinstance(data, dict) or data.keys() & {"nodes", "stops"}:
+        raise InputError(f"{path}: this is no config, with keys such as `missions`; for a map, --set instance={path}")
     anchor_files(data, path.parent)
     overrides = list(overrides)
     for override in overrides:
@@ -177,7 +191,7 @@ def config_from(data: dict[str, Any], source: str = "config") -> Config:
 def find_config(path_or_name: str | Path) -> Path:
     """Return the file that a path, or the name of a packaged config, stands for."""
     path = Path(path_or_name)
-    packaged = {file.stem: file for file in sorted(CONFIGS.glob("*.yaml"))}
+    packaged = {file.stem: file for file in sorted(CONFIGS.glob("*.yaml")) if file.stem.isalpha()}
     if path.exists() and not path.is_dir():
         return path
     if path.parent in (Path(), Path("configs")) and path.suffix in ("", ".yaml") and path.stem in packaged:
@@ -198,7 +212,7 @@ def set_key(data: dict[str, Any], key: str, value: object) -> None:
     parts = key.split(".")
     holder: Any = data
     for depth, part in enumerate(parts):
-        slot: str | int = part
+        slot: Any = part
         if isinstance(holder, list):
             if not part.isdecimal() or int(part) >= len(holder):
                 raise InputError(f"--set {key}: {'.'.join(parts[:depth])} is a list of {len(holder)}; count from 0")
@@ -226,10 +240,6 @@ def anchor_files(data: dict[str, Any], folder: Path) -> None:
     for holder, key in places:
         if isinstance(holder, dict) and isinstance(holder.get(key), str):
             holder[key] = str((folder / Path(holder[key]).expanduser()).absolute())
-
-
-def _map_hint(path: Path) -> str:
-    return f"to run a map, write: high --set instance={path}"
 
 
 def _check(config: Config) -> None:

@@ -23,7 +23,7 @@ class _Notes(logging.Handler):
 
 @contextmanager
 def progress_bar(missions: int) -> Iterator[Callable[[str, int], None]]:
-    """Yield the `progress` of a run. Where standard error is no terminal, it prints a line for each planner."""
+    """Yield the `progress` of a run. Where standard error is no terminal, it prints as each planner begins and ends."""
     console, log = Console(stderr=True), logging.getLogger("dynatop")
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal)
@@ -33,7 +33,7 @@ def progress_bar(missions: int) -> Iterator[Callable[[str, int], None]]:
         if planner not in tasks:
             tasks[planner] = bar.add_task(printable(planner), total=missions)
         bar.update(tasks[planner], completed=done)
-        if done == missions and bar.disable:
+        if done in (0, missions) and bar.disable:
             log.info("%s: %d/%d missions", planner, done, missions)
 
     notes = _Notes(console)

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 from msgspec.structs import replace
 
@@ -11,11 +10,10 @@ from fleet.checks import check_mission, check_topic_id
 from fleet.errors import InputError, shown, suggestion
 from fleet.geometry import travel_matrices
 from fleet.mission import Mission, Vehicle
-from sim.config import Config, Factor, Instance, StopChange
-from sim.generator import generate_mission
+from sim.config import Config, Factor, StopChange
+from sim.instance import load_instance
 from sim.rewards import RewardModel
 
-GENERATOR_KEYS = ("stops", "seed", "types", "clusters")
 OVERDUE_SHARE = 0.1
 """By default, a vehicle that may break down is given up after this share of a mission's length."""
 
@@ -26,21 +24,6 @@ class FactorRule(NamedTuple):
     name: str
     per_stop: bool
     rate: float
-
-
-def load_instance(instance: str | Instance) -> Mission:
-    """Return the map that a config's `instance` stands for."""
-    instance = Instance(file=instance) if isinstance(instance, str) else instance
-    given = {key: value for key, value in msgspec.structs.asdict(instance).items() if value is not None}
-    if instance.file is not None:
-        from fleet.formats.reader import read_mission
-
-        for key in given.keys() & GENERATOR_KEYS:
-            raise InputError(f"instance.{key} is for a generated map, and this one is a file; leave one of them out")
-        return read_mission(given.pop("file"), **given)
-    for key in given.keys() - {*GENERATOR_KEYS, "vehicles", "range"}:
-        raise InputError(f"instance.{key} needs instance.file")
-    return generate_mission(**given)
 
 
 class Scenario:

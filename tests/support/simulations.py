@@ -1,0 +1,70 @@
+"""Small runs, and a scripted planner on a real broker."""
+
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+from fleet import topics
+from fleet.bus import Bus
+from fleet.messages import CentralStatus, Dispatch
+from sim.config import config_from
+
+ROOT = Path(__file__).parents[2]
+SIM = [sys.executable, "-m", "sim"]
+SMALL = ["--set", "instance={stops: 15, vehicles: 2}", "--set", "missions=3"]
+
+
+def small(**keys):
+    """A config that runs in milliseconds."""
+    usual = {"instance": {"stops": 20, "vehicles": 2}, "missions": 4, "planners": ["learnheuristic"], "bus": "direct"}
+    return config_from(usual | keys)
+
+
+def numbers(results):
+    """All of a run that must be repeatable."""
+    return [(result.planner, result.missions, result.legs, result.model) for result in results.planners]
+
+
+def command(*arguments, cwd=ROOT):
+    return subprocess.run([*SIM, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=300)
+
+
+def go_home(mission, vehicle, request):
+    return Dispatch(request.mission, request.seq, mission.nodes[-1].id, True, None)
+
+
+@contextmanager
+def scripted_planner(url, fleet, answer=go_home):
+    """Answer each request with `answer(mission, vehicle, request)`, unless that is `None`."""
+    stop = threading.Event()
+
+    def serve(bus):
+        mission = None
+        while not stop.is_set():
+            delivery = bus.receive(0.02)
+            if delivery is None or not delivery.payload:
+                continue
+            message, vehicle = topics.decode(delivery.topic, delivery.payload), topics.split(delivery.topic)[1]
+            if delivery.topic == "mission":
+                mission = message
+                bus.publish("central/status", CentralStatus(True, mission.mission))
+            elif (dispatch := answer(mission, vehicle, message)) is not None:
+                bus.publish(f"vehicles/{vehicle}/dispatch", dispatch)
+
+    will, birth = ("central/status", CentralStatus(False)), ("central/status", CentralStatus(True))
+    with Bus(url, fleet, ["mission", "vehicles/+/request"], will=will, birth=birth) as bus:
+        thread = threading.Thread(target=serve, args=[bus])
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def drain(bus, quiet=0.3):
+    """Return the topics and messages that have come."""
+    deliveries = iter(lambda: bus.receive(quiet), None)
+    return [(each.topic, topics.decode(each.topic, each.payload)) for each in deliveries if each.payload]
