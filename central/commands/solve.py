@@ -1,0 +1,79 @@
+"""`python -m central solve`: routes for a file of stops, planned once."""
+
+import argparse
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+from fleet.errors import InputError
+from fleet.formats.arguments import add_mission_arguments, mission_from_arguments
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "solve", help="plan routes for a file of stops", description="Plan the routes that collect the most reward."
+    )
+    add_mission_arguments(parser)
+    search = parser.add_argument_group("solving")
+    search.add_argument("--seconds", type=float, metavar="S", help="the time limit (2; with --exact, 120)")
+    search.add_argument("--rounds", type=int, metavar="N", help="a limit in rounds, which makes the routes repeatable")
+    search.add_argument("--seed", type=int, default=0, metavar="N", help="the search's seed (0)")
+    search.add_argument("--jobs", type=int, metavar="N", help="the cores to search on (all)")
+    search.add_argument("--exact", action="store_true", help="prove the optimum, or report a bound; for small missions")
+    chances = search.add_mutually_exclusive_group()
+    chances.add_argument("--model", type=Path, metavar="FILE", help="an exported model, or a table of past visits")
+    chances.add_argument("--probabilities", type=Path, metavar="FILE", help="a table with id and probability")
+    results = parser.add_argument_group("results")
+    results.add_argument("--json", action="store_true", help="print one JSON object in place of the itineraries")
+    results.add_argument(
+        "--out", type=Path, action="append", default=[], metavar="FILE", help="write .csv, .json, .geojson or .gpx"
+    )
+    results.add_argument("--plot", type=Path, metavar="FILE", help="draw the routes as .png, .svg or .pdf")
+    results.add_argument("--overwrite", action="store_true", help="replace those files if they exist")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    mission = mission_from_arguments(args)
+
+    from rich.console import Console
+
+    from central.solving.display import show_solution
+    from central.solving.export import WRITERS, as_json
+    from central.solving.outputs import PICTURES, check_output, write_output
+    from central.solving.solution import solve
+
+    outputs = {path: tuple(WRITERS) for path in args.out} | ({args.plot: PICTURES} if args.plot else {})
+    sources = [Path(name) for name in (args.file, args.model, args.probabilities) if name and Path(name).exists()]
+    for path, suffixes in outputs.items():
+        if path.exists() and any(path.samefile(source) for source in sources):
+            raise InputError(f"{path}: this is also an input; choose another name")
+        check_output(path, suffixes, mission, args.overwrite)
+    model = probabilities = None
+    if args.model:
+        from central.learning.model import Model
+
+        model = Model.load(args.model)
+    if args.probabilities:
+        from central.solving.probabilities import read_probabilities
+
+        probabilities = read_probabilities(args.probabilities, mission)
+
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)  # compiled solvers do not look for Ctrl-C
+    try:
+        budget = {"seconds": args.seconds, "rounds": args.rounds, "seed": args.seed, "jobs": args.jobs}
+        solution = solve(mission, **budget, model=model, probabilities=probabilities, exact=args.exact)
+    except InputError as error:
+        raise InputError(f"{args.file}: {error}") from None
+    finally:
+        signal.signal(signal.SIGINT, on_interrupt)
+
+    for path in outputs:
+        write_output(path, mission, solution)
+    if args.json:
+        sys.stdout.buffer.write(as_json(mission, solution))
+    else:
+        show_solution(mission, solution, Console(highlight=False))
+    for path in outputs:
+        print(f"wrote {path}", file=sys.stderr)

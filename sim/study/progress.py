@@ -1,0 +1,38 @@
+"""How far a study is, and the time left: a bar at a terminal, and a line now and then in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+LOG_SECONDS = 30
+
+
+@contextmanager
+def progress_bar(console: Console, cells: int, missions: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the number of missions of each cell that ends.
+
+    The time left assumes that cells run in no particular order.
+    """
+    began = logged = time.monotonic()
+    cells_done = missions_done = 0
+    bar = Progress(
+        BarColumn(), TextColumn("{task.description}"), console=console, transient=True, disable=not console.is_terminal
+    )
+    task = bar.add_task(f"0 of {cells:,} cells", total=missions)
+
+    def advance(count: int) -> None:
+        nonlocal cells_done, missions_done, logged
+        cells_done, missions_done, now = cells_done + 1, missions_done + count, time.monotonic()
+        left = timedelta(seconds=round((now - began) * (missions / missions_done - 1)))
+        text = f"{cells_done:,} of {cells:,} cells, about {left} left"
+        bar.update(task, completed=missions_done, description=text)
+        if not console.is_terminal and now - logged >= LOG_SECONDS:
+            logged = now
+            console.print(text)
+
+    with bar:
+        yield advance
