@@ -34,21 +34,26 @@ class Outing:
         self._dice, self._static = Stream(config.seed, "pay"), Stream(config.seed, "telemetry")
         self._played = [i for i, vehicle in enumerate(scenario.mission.vehicles) if vehicle.id not in config.world.live]
         self._offline = {scenario.mission.vehicles[i].id for i in self._played}
+        self._awaited = 0
+        self._failure: BaseException | None = None
 
     def play(self, number: int, legs: list[Leg] | None = None) -> MissionRow:
         """Play one mission to its end, and add its legs to `legs`. Missions count from 1."""
         self._open(number)
         self._legs = legs
-        env = self.env = simpy.Environment() if self.speed is None else RealtimeEnvironment(0, 1 / self.speed, False)
+        self.env = simpy.Environment() if self.speed is None else RealtimeEnvironment(0, 1 / self.speed, False)
         if self.scenario.amendments:
-            env.process(self._amend())
+            self._start(self._amend(), awaited=False)
         vehicles = [ElectricVehicle(self, i) for i in self._played]
-        processes = [env.process(vehicle.run()) for vehicle in vehicles]
+        processes = [self._start(vehicle.run()) for vehicle in vehicles]
         if self.link.watched and self.telemetry:
-            env.process(self._report(list(zip(vehicles, processes, strict=True))))
+            self._start(self._report(list(zip(vehicles, processes, strict=True))), awaited=False)
         if self.scenario.config.world.live:
-            processes.append(env.process(follow_live_vehicles(self)))
-        env.run(env.all_of(processes))
+            self._start(follow_live_vehicles(self))
+        while self._awaited and self._failure is None:
+            self.env.step()
+        if self._failure is not None:
+            raise self._failure
         self._offline = {vehicle.id for vehicle in vehicles if vehicle.silent}
         self.row.missed = self.rules.count_missed(self.served)
         return self.row
@@ -97,6 +102,22 @@ class Outing:
         for vehicle in self._offline:
             self.link.tell(f"vehicles/{vehicle}/status", VehicleStatus(True))
         self.link.open(replace(self.scenario.opening, mission=self.id))
+
+    def _start(self, process: Process, awaited: bool = True) -> simpy.Process:
+        """Start a process. The mission is over when all that are `awaited` have ended, or at once when any raises.
+
+        Left to SimPy, every other vehicle that is due would first ask too, and wait out a planner that is gone.
+        """
+
+        def guarded() -> Process:
+            try:
+                yield from process
+            except (Exception, KeyboardInterrupt, SystemExit) as failure:
+                self._failure = failure
+            self._awaited -= awaited
+
+        self._awaited += awaited
+        return self.env.process(guarded())
 
     def _amend(self) -> Process:
         for number, change in enumerate(self.scenario.amendments, 1):
