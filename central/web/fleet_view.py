@@ -105,6 +105,7 @@ class FleetView:
                 self.mission.hear_request(vehicle, message)
             case messages.Dispatch():
                 self.mission.hear_dispatch(vehicle, message)
+                self._planner_changed &= message.seq == 0 or message.superseded
             case messages.Conditions():
                 self.mission.hear_conditions(message)
             case messages.Board():

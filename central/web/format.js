@@ -1,7 +1,7 @@
 // Numbers and times as text.
 
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
-const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 
 export function number(value) {
   return value == null ? "–" : (Math.abs(value) < 100 ? SMALL : WHOLE).format(value);

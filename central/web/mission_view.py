@@ -88,7 +88,7 @@ class MissionView:
                 vehicle.state, vehicle.to = "driving", telemetry.to
             bent = vehicle.move(point)
         self._put_vehicle(vehicle, bent)
-        self._advance(telemetry.t)
+        self._put_totals(telemetry.t)
 
     def hear_request(self, name: str, request: Request) -> None:
         vehicle = self._reporter(name, request)
@@ -133,8 +133,7 @@ class MissionView:
         for name, progress in board.vehicles.items():
             if name in self.vehicles:
                 self._follow_board(self.vehicles[name], progress)
-        self._t = max(self._t, board.t)
-        self._put_totals()
+        self._put_totals(max(self._t, board.t))
 
     def amend(self, added: Iterable[Node], cancelled: Iterable[str]) -> None:
         """Add and cancel stops. Doing so again changes nothing."""
@@ -168,7 +167,7 @@ class MissionView:
         if seq >= vehicle.seq and vehicle.state != "done":
             vehicle.at, vehicle.t, vehicle.battery = request.at, request.t, request.battery
             self._put_vehicle(vehicle, vehicle.move(self.layout.points[request.at]))
-        self._advance(request.t)
+        self._put_totals(max(self._t, request.t))
 
     def _follow_board(self, vehicle: SeenVehicle, progress: VehicleProgress) -> None:
         """Take the planner's word for a vehicle, unless a dispatch has overtaken it."""
@@ -217,12 +216,8 @@ class MissionView:
         if node not in self._index:
             raise InputError(f"{shown(node)} is not a node of this mission")
 
-    def _advance(self, t: float) -> None:
-        if t > self._t:
-            self._t = t
-            self._put_totals()
-
-    def _put_totals(self) -> None:
+    def _put_totals(self, t: float | None = None) -> None:
+        self._t = self._t if t is None else t
         self._ledger.put("mission", "totals", {"t": self._t, "collected": self.collected, "partial": self._partial})
 
     def _put_vehicle(self, vehicle: SeenVehicle, bent: bool = False) -> None:

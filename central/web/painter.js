@@ -20,8 +20,8 @@ export class Painter {
   /** A stop's radius: its area grows with its reward, and all shrink on a crowded map. */
   radius(stop, view) {
     const spacing = view.zoom * Math.min(view.width, view.height) / Math.sqrt(this.stops.size);
-    const largest = Math.min(Math.max(spacing / 4.6, 2.6), 10);
-    if (stop.depot) return Math.max(largest * 0.8, 6);
+    const largest = Math.min(Math.max(spacing / 5.4, 2.4), 9);
+    if (stop.depot) return Math.max(largest * 0.9, 6);
     return largest * (0.34 + 0.66 * Math.sqrt(Math.max(stop.reward, 0) / this.topReward || 0));
   }
 
@@ -90,8 +90,8 @@ export class Painter {
     if (points.length < 2) return;
     const picked = chosen?.vehicle === vehicle.id;
     const plain = this.crowded && !picked;
-    const strength = !ahead ? 0.8 : plain ? 0.25 : 0.7;
-    pen.globalAlpha = chosen?.vehicle && !picked ? strength * 0.4 : strength;
+    const strength = !plain ? 0.85 : ahead ? 0.18 : 0.45;
+    pen.globalAlpha = chosen?.vehicle && !picked ? strength * 0.65 : strength;
     pen.strokeStyle = vehicle.colour;
     pen.lineWidth = plain ? 1 / devicePixelRatio : ahead ? 1.4 : 2.4;
     pen.setLineDash(ahead && !plain ? [4, 5] : []);

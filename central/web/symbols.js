@@ -33,7 +33,7 @@ const SHAPES = {
     paint(pen, "#fff", "#6b7c8c", Math.min(1.3, r / 2.4));
   },
   assigned(pen, r) {
-    const tip = 1.25 * r + 1.5;
+    const tip = 1.15 * r + 1;
     trace(pen, [[0, -tip], [tip, 0], [0, tip], [-tip, 0], [0, -tip]]);
     paint(pen, "#56b4e9", "#0b4a73", Math.min(1.4, r / 2.4));
   },
@@ -92,9 +92,9 @@ export function sprite(shape, radius) {
 /** Draw a vehicle at the origin: an arrow if it has a heading, inside a ring that shows its battery. */
 export function drawVehicle(pen, r, { colour, battery, heading, lost }) {
   pen.beginPath();
-  pen.arc(0, 0, r + 2.5, 0, 2 * Math.PI);
-  paint(pen, "#fff", "#b9c4ce", 0.8);
-  pen.arc(0, 0, r + 1, -Math.PI / 2, (2 * battery - 0.5) * Math.PI);
+  pen.arc(0, 0, 1.28 * r, 0, 2 * Math.PI);
+  paint(pen, "#fff", colour, 0.8);
+  pen.arc(0, 0, 1.11 * r, -Math.PI / 2, (2 * battery - 0.5) * Math.PI);
   paint(pen, null, colour, r / 3);
   if (lost) {
     Object.assign(pen, { fillStyle: "#b84a00", font: `bold ${1.6 * r}px sans-serif`, textAlign: "center" });

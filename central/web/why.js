@@ -18,7 +18,7 @@ export function showWhy(mission, { dispatch, stop }) {
 
 function story({ vehicle, from, go, final, t, battery }, scene) {
   const verdict = go === null ? "was told to stay" : `was sent ${final ? "home " : ""}to ${go}`;
-  return `At ${clock(t, scene.startsAt)}, ${vehicle} asked from ${from} with ${percent(battery)} battery and ${verdict}.`;
+  return `Time ${clock(t, scene.startsAt)}: ${vehicle}, at ${from} with ${percent(battery)} battery, ${verdict}.`;
 }
 
 function hint({ alternatives }) {
@@ -26,11 +26,11 @@ function hint({ alternatives }) {
 }
 
 function ranking({ go, probability, score, alternatives }, mission) {
-  const cells = (tag, texts) => texts.map((text, column) => element(tag, column ? { class: "number" } : {}, text));
+  const cells = (tag, texts) => texts.map((text, column) => element(tag, column === 1 ? {} : { class: column ? "number" : "rank" }, text));
   const rows = [{ stop: go, probability, score }, ...alternatives].map((each, rank) => {
     const facts = [number(mission.stop(each.stop)?.reward), percent(each.probability), number(each.score)];
-    return element("tr", rank ? {} : { class: "chosen" }, ...cells("td", [`${rank + 1}. ${each.stop}`, ...facts]));
+    return element("tr", rank ? {} : { class: "chosen" }, ...cells("td", [`${rank + 1}`, each.stop, ...facts]));
   });
-  const head = element("thead", {}, element("tr", {}, ...cells("th", ["Stop", "Reward", "Chance", "Score"])));
+  const head = element("thead", {}, element("tr", {}, ...cells("th", ["#", "Stop", "Reward", "Chance", "Score"])));
   return element("table", { class: "ranking" }, head, element("tbody", {}, ...rows));
 }

@@ -73,7 +73,7 @@ def calibration_figure(results: Results) -> Figure | None:
         error = sum(abs(estimate - true) for true, estimate in visits) / len(visits)
         true, estimates = zip(*visits[:: math.ceil(len(visits) / MAX_DOTS)], strict=True)
         axes.plot((0, 1), (0, 1), color="#566573", linewidth=1)
-        axes.plot(true, estimates, **series_style(index) | {"linestyle": ""}, markersize=3.5, alpha=0.5, mew=0)
+        axes.plot(true, estimates, **series_style(index, linestyle=""), markersize=3.5, alpha=0.5, mew=0)
         axes.set_title(f"{literal(results.planners[index].planner)}\nmean error {100 * error:.1f} points", fontsize=10)
         axes.set(xlabel="True chance", ylabel="Estimate", xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
         for axis in (axes.xaxis, axes.yaxis):
@@ -84,7 +84,7 @@ def calibration_figure(results: Results) -> Figure | None:
 def _draw_intervals(axes: Axes, names: Sequence[str], estimates: Sequence[Estimate | None]) -> None:
     for index, estimate in enumerate(estimates):
         if estimate is not None:
-            style = series_style(index) | {"linestyle": ""}
+            style = series_style(index, linestyle="")
             axes.errorbar(estimate.value, index, xerr=estimate.margin, **style, markersize=6, capsize=4, linewidth=2)
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
@@ -93,4 +93,6 @@ def _draw_intervals(axes: Axes, names: Sequence[str], estimates: Sequence[Estima
 def _text(estimate: Estimate | None, sign: str = "", unit: str = "") -> str:
     if estimate is None:
         return ""
-    return f"{estimate.value:{sign},.1f}{unit}" + ("" if estimate.margin is None else f" ± {estimate.margin:,.1f}")
+    return f"{estimate.value:{sign},.1f}{unit}" + (
+        f" ± {estimate.margin:,.1f}" if (estimate.margin or 0) > 1e-9 else ""
+    )

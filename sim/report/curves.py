@@ -75,7 +75,7 @@ def probability_figure(
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if all_axes:
         all_axes[0].set_ylabel("Chance of paying")
-    handles = [Line2D([], [], **series_style(index) | {"linestyle": "-"}) for index in range(len(corners))]
+    handles = [Line2D([], [], **series_style(index, linestyle="-")) for index in range(len(corners))]
     labels = [", ".join(f"{literal(name)} {end}" for name, end in corner.items()) or "true" for corner in corners]
     if learned:
         handles += [Line2D([], [], color="#444444", linestyle=dash) for dash in ("-", "--")]
@@ -87,7 +87,7 @@ def probability_figure(
 def _draw_probability(
     axes: Axes, true: Mapping[str, float], belief: TypeBelief | None, corner: Mapping[str, int], index: int
 ) -> None:
-    style = series_style(index) | {"linestyle": "-"}
+    style = series_style(index, linestyle="-")
     chance = expit(_inputs(true, corner) @ list(true.values()))
     axes.plot(BATTERY, chance, **style, linewidth=1.4, markersize=4, markevery=(2 + index, 5))
     if belief is None:

@@ -71,4 +71,4 @@ def _beliefs(results: Results) -> Picture | None:
 def _calibration(results: Results) -> Picture | None:
     figure = calibration_figure(results)
     caption = "Visits in the later half of the missions, at most 300 a planner. On the line, the estimate was right."
-    return figure and Picture("Estimates at dispatch", figure, caption)
+    return None if figure is None else Picture("Estimates at dispatch", figure, caption)

@@ -15,12 +15,13 @@ MARKERS = ("o", "s", "^", "D", "v", "P")
 DASHES = ("-", "--", "-.", ":")
 
 
-def series_style(index: int) -> dict[str, Any]:
-    """Return the `color`, `marker` and `linestyle` of a series."""
+def series_style(index: int, **changes: Any) -> dict[str, Any]:
+    """Return the `color`, `marker` and `linestyle` of a series, with any changes."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],
         "linestyle": DASHES[index % len(DASHES)],
+        **changes,
     }
 
 
@@ -45,7 +46,7 @@ def panels(count: int, columns: int = 3, height: float = 2.9) -> tuple[Figure, l
     return figure, all_axes
 
 
-def add_legend(figure: Figure, handles: Sequence[Artist | None], labels: Sequence[str], columns: int = 4) -> None:
+def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str], columns: int = 4) -> None:
     """Put one legend under all the panels."""
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
@@ -56,7 +57,7 @@ def stacked(figure: Figure) -> Figure:
     legends = [(legend.legend_handles, [text.get_text() for text in legend.texts]) for legend in narrow.legends]
     narrow.legends.clear()
     for handles, labels in legends:
-        add_legend(narrow, handles, labels, columns=1)
+        add_legend(narrow, [handle for handle in handles if handle], labels, columns=1)
     count = max(1, len(narrow.axes))
     grid = narrow.add_gridspec(count, 1)
     for row, axes in enumerate(narrow.axes):
@@ -65,5 +66,5 @@ def stacked(figure: Figure) -> Figure:
     narrow.set_size_inches(
         4.2, min(2.6, figure.get_figheight()) * count + 0.22 * sum(len(labels) for _, labels in legends)
     )
-    narrow.set_layout_engine("constrained")
+    narrow.set_layout_engine("constrained", h_pad=0.1)
     return narrow

@@ -1,12 +1,15 @@
 import pytest
 
-from tests.pages.helpers import chromium
+from benchmarks.browser import chromium, find_chromium
 from tests.support.brokers import any_broker, broker, broker_kind, fleet_id  # noqa: F401
 
 
 @pytest.fixture(scope="module")
 def browser():
     """One for each module: while it is open, Playwright's event loop holds the thread."""
+    if find_chromium() is None:
+        pytest.skip("needs Chromium on PATH to drive the pages")
+    pytest.importorskip("playwright")
     with chromium() as opened:
         yield opened
 

@@ -1,18 +1,12 @@
 """A small mission, a page process, and ways to look at a map."""
 
-import contextlib
-import os
-import shutil
-import subprocess
 import time
 import urllib.error
 import urllib.request
 from pathlib import Path
 
-import pytest
-
+from benchmarks.browser import running
 from central.commands.page import page_command
-from fleet.children import child
 from fleet.mission import Mission, Node, Vehicle
 
 ROOT = Path(__file__).parents[2]
@@ -27,34 +21,6 @@ MISSION = Mission(
     ],
     [Vehicle(id="ev1", start="depot", range=100), Vehicle(id="ev2", start="depot", range=100)],
 )
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@contextlib.contextmanager
-def chromium():
-    program = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if program is None:
-        pytest.skip("needs Chromium on PATH to drive the pages")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-        yield browser
-        browser.close()
-
-
-@contextlib.contextmanager
-def running(command):
-    """Yield the address of the page that a command serves."""
-    with child(command, stderr=subprocess.PIPE, text=True, env=os.environ | {"PYTHONPATH": str(ROOT)}) as process:
-        line = next(line for line in process.stderr if "http://" in line)
-        yield "http://" + line.partition("http://")[2].split()[0]
 
 
 def serving(url, fleet, http="0"):

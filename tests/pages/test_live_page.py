@@ -6,10 +6,11 @@ from urllib.parse import urlsplit
 import pytest
 from msgspec.structs import replace
 
+from benchmarks.browser import running
 from fleet import messages as m
 from fleet.bus import Bus
 from fleet.mission import Node
-from tests.pages.helpers import MARKUP, MISSION, colour, fits_its_window, pixel, running, serving, tip, until
+from tests.pages.helpers import MARKUP, MISSION, colour, fits_its_window, pixel, serving, tip, until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
@@ -20,16 +21,22 @@ def open_mission(bus, mission):
     bus.publish("central/status", m.CentralStatus(True, mission.mission, "theirs"))
 
 
+@pytest.fixture(scope="module")
+def site(any_broker, browser):
+    with serving(any_broker.url, "driven") as url, Bus(any_broker.url, "driven") as connected:
+        yield url, connected
+
+
 @pytest.fixture
-def bus(any_broker, fleet_id, tab):
-    with serving(any_broker.url, fleet_id) as url, Bus(any_broker.url, fleet_id) as connected:
-        tab.goto(url)
-        expect(tab.locator("#link")).to_have_text("Planner offline")
-        expect(tab.get_by_text("Waiting for a mission")).to_be_visible()
-        open_mission(connected, MISSION)
-        expect(tab.locator("#open")).to_have_text("3")
-        yield connected
-        tab.goto("about:blank")
+def bus(site, tab):
+    url, connected = site
+    open_mission(connected, replace(MISSION, mission="between tests"))
+    tab.goto(url)
+    expect(tab.locator("#heading")).to_contain_text("between tests")
+    open_mission(connected, MISSION)
+    expect(tab.locator("#heading")).to_contain_text("monday")
+    expect(tab.locator("#open")).to_have_text("3")
+    return connected
 
 
 def test_a_vehicle_moves_and_stops_change_state(bus, tab):
@@ -68,8 +75,8 @@ def test_a_dispatch_says_why_by_mouse_and_by_keyboard(bus, tab):
     ):
         choose()
         assert [row.split("\t") for row in ranking.all_inner_texts()] == [
-            ["1. b", "20", "81%", "16.2"],
-            ["2. a", "10", "35%", "3.5"],
+            ["1", "b", "20", "81%", "16.2"],
+            ["2", "a", "10", "35%", "3.5"],
         ]
         tab.keyboard.press("Escape")
         expect(ranking).to_have_count(0)
@@ -131,9 +138,11 @@ def test_geographic_missions_and_those_without_coordinates(bus, tab):
 
 def test_it_reconnects_by_itself(any_broker, fleet_id, tab):
     with Bus(any_broker.url, fleet_id) as bus:
-        open_mission(bus, MISSION)
         with serving(any_broker.url, fleet_id) as url:
             tab.goto(url)
+            expect(tab.locator("#link")).to_have_text("Planner offline")
+            expect(tab.get_by_text("Waiting for a mission")).to_be_visible()
+            open_mission(bus, MISSION)
             expect(tab.locator("#link")).to_have_text("Live")
         expect(tab.locator("#link")).to_contain_text("No connection")
         open_mission(bus, replace(MISSION, mission="tuesday"))

@@ -8,11 +8,12 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.browser import running
 from fleet import messages as m
 from fleet.bus import Bus
 from sim.broker import start_broker
 from sim.generator import generate_mission
-from tests.pages.helpers import MISSION, ROOT, get, running, serving, until
+from tests.pages.helpers import MISSION, ROOT, get, serving, until
 
 
 def metrics(url):
