@@ -22,7 +22,8 @@ export class Curves {
       byId("factors").replaceChildren(...factors.map((name) => this.#slider(name)));
     }
     const cut = types.length > MAX_TYPES ? ` The first ${MAX_TYPES} of ${types.length} types are shown.` : "";
-    const note = `Chance of paying by battery on arrival, with its 95% band, after ${number(model?.observations)} visits.`;
+    const visits = number(model?.observations);
+    const note = `Chance of paying by battery on arrival, with its 95% band, after ${visits} visits.`;
     setText(byId("learned"), types.length ? note + cut : "The planner has not reported what it has learned yet.");
     this.#draw();
   }
@@ -47,7 +48,8 @@ export class Curves {
 /** The low, middle and high chance. Without a full covariance, the weights count as independent. */
 function chances({ mean, sd, covariance }, readings, battery) {
   const names = Object.keys(mean);
-  const inputs = names.map((name) => 2 * (name === "intercept" ? 1 : name === "battery" ? battery : readings.get(name) ?? 0.5) - 1);
+  const values = new Map([...readings, ["intercept", 1], ["battery", battery]]);
+  const inputs = names.map((name) => 2 * (values.get(name) ?? 0.5) - 1);
   const full = covariance?.length === names.length && covariance.every((row) => row.length === names.length);
   let [middle, variance] = [0, 0];
   names.forEach((name, i) => {

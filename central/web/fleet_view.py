@@ -80,7 +80,8 @@ class FleetView:
             case messages.Rejected():
                 self.ledger.append("rejected", {"about": message.topic[:MAX_TEXT], "text": message.reason[:MAX_TEXT]})
             case messages.Alert():
-                self.ledger.append("alerts", {"about": message.kind.replace("_", " "), "text": message.text[:MAX_TEXT]})
+                alert = {"about": message.kind.replace("_", " "), "text": message.text[:MAX_TEXT]}
+                self.ledger.append("alerts", alert | {"mission": message.mission[:MAX_TEXT]})
             case messages.Amendment():
                 self._amendments.append(message)
                 self._apply_amendment()
@@ -88,7 +89,7 @@ class FleetView:
                 self._recent.append(message)
                 self._hear_in_mission(vehicle, message)
             case messages.Dispatch():
-                self._open(message.mission)
+                self._open(message.mission, driven=True)
                 self._hear_in_mission(vehicle, message)
             case messages.Request() | messages.Telemetry():
                 self._hear_in_mission(vehicle, message)
@@ -97,7 +98,7 @@ class FleetView:
         if self.mission is None or message.mission != self.mission.id:
             return
         if self._planner_changed and self._starts_over(self.mission, vehicle, message):
-            self._open(message.mission, again=True)
+            self._begin(self.mission.id)
         match message:
             case messages.Telemetry():
                 self.mission.hear_telemetry(vehicle, message)
@@ -131,9 +132,19 @@ class FleetView:
             self._open(status.mission)
             self._apply_amendment()
 
-    def _open(self, name: str, again: bool = False) -> None:
-        offered = next((mission for mission in self._offered if mission.mission == name), None)
-        if offered is None or (self.mission is not None and self.mission.id == name and not again):
+    def _open(self, name: str, driven: bool = False) -> None:
+        """Turn to a mission. One with no stops, which only ends the last, leaves that on show until it is driven."""
+        offered = self._find(name)
+        if offered is None or (self.mission is not None and self.mission.id == name):
+            return
+        if driven or self.mission is None or len(offered.nodes) > len(offered.depots):
+            self._begin(name)
+
+    def _find(self, name: str) -> Mission | None:
+        return next((mission for mission in self._offered if mission.mission == name), None)
+
+    def _begin(self, name: str) -> None:
+        if (offered := self._find(name)) is None:
             return
         self.mission, self._planner_changed = MissionView(offered, self.ledger), False
         for message in self._recent:

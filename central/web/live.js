@@ -4,11 +4,11 @@ import { Curves } from "./curves.js";
 import { DispatchTable } from "./dispatches.js";
 import { byId, element } from "./dom.js";
 import { Feed } from "./feed.js";
+import { showLegend } from "./legend.js";
 import { FleetMap } from "./map.js";
 import { MissionState } from "./mission.js";
 import { Motion } from "./motion.js";
 import { Conditions, showLink, showTotals } from "./summary.js";
-import { legendEntry } from "./symbols.js";
 import { VehicleTable } from "./vehicles.js";
 import { showWhy } from "./why.js";
 
@@ -19,7 +19,6 @@ let mission = null;
 let chosen = {};
 let gliding = false;
 let panelsTimer = 0;
-let legendKey = "";
 
 const motion = new Motion();
 const curves = new Curves();
@@ -37,10 +36,13 @@ function update(changed) {
   showLink(feed);
   if (!state.fleet) return;
   curves.show(state.fleet.get("model"));
-  for (const section of ["rejected", "alerts"]) if (changed.has(section)) showMessages(section, state[section]);
 
   const before = mission;
   mission = state.mission.has("scene") ? new MissionState(state) : null;
+  const opened = mission?.scene.id !== before?.scene.id;
+  for (const section of ["rejected", "alerts"]) {
+    if (opened || changed.has(section)) showMessages(section, state[section]);
+  }
   document.body.classList.toggle("idle", !mission);
   if (!mission) return;
   if (mission.scene !== before?.scene) {
@@ -48,7 +50,7 @@ function update(changed) {
     conditions.setFactors(mission.scene.factors);
     byId("schematic").hidden = mission.scene.kind !== "schematic";
     motion.forget();
-    if (mission.scene.id !== before?.scene.id) choose({});
+    if (opened) choose({});
   }
   motion.aim(mission.vehicles, performance.now());
   const reassigned = String([...mission.assigned]) !== String([...(before?.assigned ?? [])]);
@@ -73,7 +75,8 @@ function showPanels() {
   panelsTimer = 0;
   if (!mission) return;
   showTotals(mission);
-  showLegend();
+  const shaded = conditions.shaded(mission.state.readings);
+  showLegend(byId("legend"), mission.scene, { cancelled: mission.counts().cancelled, shaded, planned: true });
   conditions.show(mission.state.readings);
   vehicleTable.show(mission.vehicles);
   dispatchTable.show(mission);
@@ -84,26 +87,11 @@ function showPanels() {
   }
 }
 
-function showLegend() {
-  const shaded = conditions.shaded(mission.state.readings);
-  const entries = [
-    ["open", "open, sized by reward"],
-    ...["assigned", "paid", "failed"].map((state) => [state, state]),
-    mission.counts().cancelled && ["cancelled", "cancelled"],
-    mission.scene.stops.some((stop) => stop.required) && ["required", "required"],
-    shaded && ["reading", shaded],
-    ["depot", "depot"],
-    ["vehicle", "vehicle and battery"],
-    ["trail", "driven"],
-    ["route", "planned"],
-  ].filter(Boolean);
-  if (legendKey === String(entries)) return;
-  legendKey = String(entries);
-  byId("legend").replaceChildren(...entries.map(([shape, text]) => legendEntry(shape, text)));
-}
-
 function showMessages(section, messages) {
-  const items = [...messages.values()].map(({ about, text }) => element("li", {}, element("strong", {}, about), " ", text));
+  const items = [...messages.values()].map(({ about, text, mission: id }) => {
+    const earlier = id !== undefined && id !== mission?.scene.id;
+    return element("li", {}, element("strong", {}, `${about}: `), text, earlier ? ` (mission ${id})` : "");
+  });
   byId(section).replaceChildren(...items.reverse());
 }
 
@@ -121,7 +109,11 @@ function choose(choice) {
   if (!mission) return;
   chosen = choice;
   const { dispatch, stop, vehicle = dispatch?.vehicle } = choice;
-  map.choose({ vehicle, stop: stop?.id ?? dispatch?.go, alternatives: dispatch?.alternatives.map((each) => each.stop) });
+  map.choose({
+    vehicle,
+    stop: stop?.id ?? dispatch?.go,
+    alternatives: dispatch?.alternatives.map((each) => each.stop),
+  });
   vehicleTable.mark(vehicle);
   dispatchTable.mark(dispatch);
   showWhy(mission, choice);

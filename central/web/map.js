@@ -119,7 +119,10 @@ export class FleetMap {
   #under([px, py]) {
     const view = this.view();
     let [found, least] = [null, REACH_PIXELS];
-    for (const [kind, things] of [["vehicle", this.#frame.vehicles], ["stop", this.#painter?.scene.stops ?? []]]) {
+    for (const [kind, things] of [
+      ["vehicle", this.#frame.vehicles],
+      ["stop", this.#painter?.scene.stops ?? []],
+    ]) {
       for (const thing of things) {
         const [x, y] = view.at(thing.x, thing.y);
         const gap = Math.hypot(x - px, y - py);

@@ -16,7 +16,7 @@ export class Motion {
       const old = this.#glides.get(id);
       if (old && old.x === x && old.y === y) continue;
       const turned = old && String(old.bend) !== String(trail.at(-1));
-      const from = !old ? [x, y] : turned ? trail.at(-1) ?? [x, y] : position(old, now);
+      const from = !old ? [x, y] : turned ? (trail.at(-1) ?? [x, y]) : position(old, now);
       const lasts = old && !STILL.matches ? Math.min(now - old.began, LONGEST_MS) : 0;
       this.#glides.set(id, { x, y, from, began: now, lasts, bend: trail.at(-1) });
     }

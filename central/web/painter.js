@@ -19,7 +19,7 @@ export class Painter {
 
   /** A stop's radius: its area grows with its reward, and all shrink on a crowded map. */
   radius(stop, view) {
-    const spacing = view.zoom * Math.min(view.width, view.height) / Math.sqrt(this.stops.size);
+    const spacing = (view.zoom * Math.min(view.width, view.height)) / Math.sqrt(this.stops.size);
     const largest = Math.min(Math.max(spacing / 5.4, 2.4), 9);
     if (stop.depot) return Math.max(largest * 0.9, 6);
     return largest * (0.34 + 0.66 * Math.sqrt(Math.max(stop.reward, 0) / this.topReward || 0));
@@ -50,7 +50,11 @@ export class Painter {
     }
     const roomy = visible.length * PIXELS_FOR_A_LABEL < view.width * view.height;
     const named = visible.filter(({ stop }) => roomy || (stop.depot && !this.crowded));
-    labels(pen, view, named.map(({ stop, x, y, r }) => ({ text: stop.id, x, y: y + r + 13, colour: "#46535f" })));
+    labels(
+      pen,
+      view,
+      named.map(({ stop, x, y, r }) => ({ text: stop.id, x, y: y + r + 13, colour: "#46535f" })),
+    );
   }
 
   traffic(pen, view, vehicles, chosen) {
@@ -80,8 +84,20 @@ export class Painter {
 
   #paths(pen, view, vehicle, chosen) {
     const planned = [vehicle.to, ...vehicle.route].map((id) => this.stops.get(id)).filter(Boolean);
-    this.#line(pen, vehicle, chosen, vehicle.trail.map(([x, y]) => view.at(x, y)), false);
-    this.#line(pen, vehicle, chosen, planned.map(({ x, y }) => view.at(x, y)), true);
+    this.#line(
+      pen,
+      vehicle,
+      chosen,
+      vehicle.trail.map(([x, y]) => view.at(x, y)),
+      false,
+    );
+    this.#line(
+      pen,
+      vehicle,
+      chosen,
+      planned.map(({ x, y }) => view.at(x, y)),
+      true,
+    );
     this.trailEnds.set(vehicle.id, vehicle.trail.at(-1));
   }
 
@@ -111,7 +127,8 @@ export class Painter {
       pen.beginPath();
       pen.arc(x, y, r, 0, 2 * Math.PI);
       pen.stroke();
-      if (alternatives.length) labels(pen, view, [{ text: `${rank + 1}`, x: x + r + 5, y: y - r + 5, colour: INK }], "bold ");
+      if (alternatives.length)
+        labels(pen, view, [{ text: `${rank + 1}`, x: x + r + 5, y: y - r + 5, colour: INK }], "bold ");
     });
   }
 
@@ -119,7 +136,9 @@ export class Painter {
   #grid(pen, view) {
     if (this.scene.kind === "schematic") return;
     const least = 70 / view.scale;
-    const step = [1, 2, 5, 10].map((times) => times * 10 ** Math.floor(Math.log10(least))).find((size) => size >= least);
+    const step = [1, 2, 5, 10]
+      .map((times) => times * 10 ** Math.floor(Math.log10(least)))
+      .find((size) => size >= least);
     const side = step * view.scale;
     if (!(side > 1)) return;
     pen.fillStyle = "#e9eef2";

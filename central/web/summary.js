@@ -10,11 +10,15 @@ export function showLink({ state, connected }) {
   if (!connected) [mood, text] = ["bad", "No connection: trying again"];
   else if (!link.broker) [mood, text] = ["bad", "Broker out of reach"];
   else if (!planner?.online) [mood, text] = ["bad", "Planner offline"];
-  else if (scene && planner.mission !== scene.id) [mood, text] = ["bad", "The planner has not taken this mission"];
+  else if (scene && planner.mission !== scene.id) [mood, text] = ["bad", "The planner is not serving this mission"];
   byId("link").className = `link ${mood}`;
   setText(byId("link"), text);
   if (!link) return;
-  const names = [`Fleet ${link.fleet}`, scene && `mission ${scene.id}`, planner?.planner && `planner ${planner.planner}`];
+  const names = [
+    `Fleet ${link.fleet}`,
+    scene && `mission ${scene.id}`,
+    planner?.planner && `planner ${planner.planner}`,
+  ];
   setText(byId("heading"), names.filter(Boolean).join(" · "));
   document.title = `${link.fleet} · dynatop`;
 }

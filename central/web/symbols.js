@@ -34,28 +34,54 @@ const SHAPES = {
   },
   assigned(pen, r) {
     const tip = 1.15 * r + 1;
-    trace(pen, [[0, -tip], [tip, 0], [0, tip], [-tip, 0], [0, -tip]]);
+    trace(pen, [
+      [0, -tip],
+      [tip, 0],
+      [0, tip],
+      [-tip, 0],
+      [0, -tip],
+    ]);
     paint(pen, "#56b4e9", "#0b4a73", Math.min(1.4, r / 2.4));
   },
   paid(pen, r) {
     pen.arc(0, 0, r + 0.5, 0, 2 * Math.PI);
     paint(pen, "#008a65");
     if (r < 4) return;
-    trace(pen, [[-0.45 * r, 0], [-0.1 * r, 0.38 * r], [0.48 * r, -0.35 * r]]);
+    trace(pen, [
+      [-0.45 * r, 0],
+      [-0.1 * r, 0.38 * r],
+      [0.48 * r, -0.35 * r],
+    ]);
     paint(pen, null, "#fff", r / 4);
   },
   failed(pen, r) {
     const arm = 0.8 * r;
-    trace(pen, [[-arm, -arm], [arm, arm]]);
-    trace(pen, [[-arm, arm], [arm, -arm]]);
+    trace(pen, [
+      [-arm, -arm],
+      [arm, arm],
+    ]);
+    trace(pen, [
+      [-arm, arm],
+      [arm, -arm],
+    ]);
     paint(pen, null, "#d55e00", Math.max(1.2, r / 2.4));
   },
   cancelled(pen, r) {
-    trace(pen, [[-r, 0], [r, 0]]);
+    trace(pen, [
+      [-r, 0],
+      [r, 0],
+    ]);
     paint(pen, null, "#8795a1", Math.max(1.2, r / 3));
   },
   depot(pen, r) {
-    trace(pen, [[-r, r], [-r, -0.2 * r], [0, -1.2 * r], [r, -0.2 * r], [r, r], [-r, r]]);
+    trace(pen, [
+      [-r, r],
+      [-r, -0.2 * r],
+      [0, -1.2 * r],
+      [r, -0.2 * r],
+      [r, r],
+      [-r, r],
+    ]);
     paint(pen, INK, "#fff", 1.2);
   },
   required(pen, r) {
@@ -104,15 +130,16 @@ export function drawVehicle(pen, r, { colour, battery, heading, lost }) {
     paint(pen, colour);
   } else {
     const [cos, sin] = [r * Math.cos(heading), r * Math.sin(heading)];
-    const arrow = [[0.75, 0], [-0.5, 0.52], [-0.22, 0], [-0.5, -0.52]];
-    trace(pen, arrow.map(([x, y]) => [x * cos - y * sin, x * sin + y * cos]));
+    const arrow = [
+      [0.75, 0],
+      [-0.5, 0.52],
+      [-0.22, 0],
+      [-0.5, -0.52],
+    ];
+    trace(
+      pen,
+      arrow.map(([x, y]) => [x * cos - y * sin, x * sin + y * cos]),
+    );
     paint(pen, colour);
   }
-}
-
-/** An entry of a legend: a shape from the map, or a line if `shape` is `trail` or `route`. */
-export function legendEntry(shape, text) {
-  if (!(shape in SHAPES)) return element("li", {}, element("span", { class: `line ${shape}` }), text);
-  const image = sprite(shape, shape === "reading" || shape === "vehicle" ? 8 : 5).toDataURL();
-  return element("li", {}, element("img", { src: image, alt: "", class: shape }), text);
 }

@@ -8,10 +8,14 @@ export class VehicleTable {
   #vehicles = new Map();
   #inView = new Set();
   /** Only rows in view are kept up to date: a browser lays out hundreds too slowly. */
-  #watcher = new IntersectionObserver((entries) => {
-    for (const { target, isIntersecting } of entries) this.#inView[isIntersecting ? "add" : "delete"](target.dataset.id);
-    this.#refresh(this.#inView);
-  }, { root: byId("vehicles").closest(".scroll"), rootMargin: "200px" });
+  #watcher = new IntersectionObserver(
+    (entries) => {
+      for (const { target, isIntersecting } of entries)
+        this.#inView[isIntersecting ? "add" : "delete"](target.dataset.id);
+      this.#refresh(this.#inView);
+    },
+    { root: byId("vehicles").closest(".scroll"), rootMargin: "200px" },
+  );
 
   constructor(onPick) {
     this.onPick = onPick;

@@ -11,7 +11,8 @@ export function showWhy(mission, { dispatch, stop }) {
     parts.push(element("p", {}, element("strong", {}, stop.id), `: ${facts}`));
   }
   if (dispatch) parts.push(element("p", {}, story(dispatch, mission.scene)));
-  if (dispatch && !dispatch.final) parts.push(ranking(dispatch, mission), element("p", { class: "note" }, hint(dispatch)));
+  if (dispatch && !dispatch.final)
+    parts.push(ranking(dispatch, mission), element("p", { class: "note" }, hint(dispatch)));
   if (!parts.length) parts.push(element("p", { class: "note" }, "Pick a dispatch, a vehicle or a stop."));
   byId("why").replaceChildren(...parts);
 }
@@ -26,7 +27,8 @@ function hint({ alternatives }) {
 }
 
 function ranking({ go, probability, score, alternatives }, mission) {
-  const cells = (tag, texts) => texts.map((text, column) => element(tag, column === 1 ? {} : { class: column ? "number" : "rank" }, text));
+  const cells = (tag, texts) =>
+    texts.map((text, column) => element(tag, column === 1 ? {} : { class: column ? "number" : "rank" }, text));
   const rows = [{ stop: go, probability, score }, ...alternatives].map((each, rank) => {
     const facts = [number(mission.stop(each.stop)?.reward), percent(each.probability), number(each.score)];
     return element("tr", rank ? {} : { class: "chosen" }, ...cells("td", [`${rank + 1}`, each.stop, ...facts]));

@@ -13,7 +13,16 @@ export class Playback {
     this.legs = data.starts.map(() => []);
     this.end = 0;
     for (const [vehicle, stop, departed, arrived, finished, battery, ending, share, collected] of rows) {
-      this.legs[vehicle].push({ stop: data.scene.stops[stop], departed, arrived, finished, battery, ending, share, collected });
+      this.legs[vehicle].push({
+        stop: data.scene.stops[stop],
+        departed,
+        arrived,
+        finished,
+        battery,
+        ending,
+        share,
+        collected,
+      });
       this.end = Math.max(this.end, finished);
     }
   }
@@ -31,7 +40,8 @@ export class Playback {
         states.set(stop.id, "assigned");
       }
     }
-    const untouched = (id) => (this.added.get(id) > t ? "not added yet" : this.cancelled.get(id) <= t ? "cancelled" : "open");
+    const untouched = (id) =>
+      this.added.get(id) > t ? "not added yet" : this.cancelled.get(id) <= t ? "cancelled" : "open";
     const vehicles = this.legs.map((legs, index) => this.#vehicle(index, legs, t));
     return { totals, vehicles, stateOf: (id) => states.get(id) ?? untouched(id) };
   }
@@ -49,9 +59,20 @@ export class Playback {
       y += (leg.stop.y - y) * progress * leg.share;
       battery += (leg.battery - battery) * progress;
       to = progress < 1 ? leg.stop.id : null;
-      state = to === null ? RESTING[leg.ending] ?? `at ${leg.stop.id}` : `to ${to}`;
+      state = to === null ? (RESTING[leg.ending] ?? `at ${leg.stop.id}`) : `to ${to}`;
     }
     const lost = state === RESTING.stranded || state === RESTING.broken;
-    return { id: scene.vehicles[index], colour: vehicleColour(index), x, y, battery, state, lost, to, trail, route: [] };
+    return {
+      id: scene.vehicles[index],
+      colour: vehicleColour(index),
+      x,
+      y,
+      battery,
+      state,
+      lost,
+      to,
+      trail,
+      route: [],
+    };
   }
 }

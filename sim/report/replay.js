@@ -3,8 +3,8 @@
 import { Camera } from "../../central/web/camera.js";
 import { byId, element, setText } from "../../central/web/dom.js";
 import { clock, number } from "../../central/web/format.js";
+import { showLegend } from "../../central/web/legend.js";
 import { FleetMap } from "../../central/web/map.js";
-import { legendEntry } from "../../central/web/symbols.js";
 import { Playback } from "./playback.js";
 
 const PLAY_MS = 20000;
@@ -16,7 +16,9 @@ let playing = 0;
 
 const stages = record.planners.map(({ name, missions }) => {
   const [holder, score] = [element("div", { class: "map" }), element("span", { class: "score" })];
-  byId("replays").append(element("div", { class: "replay" }, element("header", {}, element("h3", {}, name), score), holder));
+  byId("replays").append(
+    element("div", { class: "replay" }, element("header", {}, element("h3", {}, name), score), holder),
+  );
   const map = new FleetMap(holder, { name: `Replay of ${name}`, camera: sharedCamera, wheelNeedsCtrl: true });
   map.setScene(record.scene);
   return { missions, map, score, playback: null };
@@ -65,11 +67,5 @@ slider.addEventListener("input", () => {
   pause();
   show();
 });
-byId("legend").append(
-  legendEntry("open", "open, sized by reward"),
-  ...["assigned", "paid", "failed", record.cancelled.length && "cancelled"].filter(Boolean).map((state) => legendEntry(state, state)),
-  ...(record.scene.stops.some((stop) => stop.required) ? [legendEntry("required", "required")] : []),
-  legendEntry("depot", "depot"),
-  legendEntry("vehicle", "vehicle and battery"),
-);
+showLegend(byId("legend"), record.scene, { cancelled: record.cancelled.length });
 load();

@@ -94,6 +94,14 @@ def test_a_new_mission_waits_for_the_planner_to_take_it():
     assert (view.mission.id, view.mission.visits, shown(view, "dispatches")) == ("tuesday", {}, {})
 
 
+def test_a_mission_with_no_stops_leaves_the_last_on_show_until_it_is_driven():
+    empty = replace(TUESDAY, nodes=MISSION.nodes[:1])
+    view = begun(("mission", empty), ("central/status", m.CentralStatus(True, "tuesday", "theirs")))
+    assert view.mission.id == "monday"
+    hear(("vehicles/ev1/dispatch", m.Dispatch("tuesday", 0, None, True, None)), view=view)
+    assert view.mission.id == "tuesday"
+
+
 def test_the_planners_copy_wins_over_a_retained_mission_that_it_rejected():
     for order in itertools.permutations([("mission", TUESDAY), ("central/mission", MISSION), ONLINE]):
         assert hear(*order).mission.id == "monday"
