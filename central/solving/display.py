@@ -1,7 +1,9 @@
 """A solution for a person at a terminal."""
 
 from rich import box
+from rich.columns import Columns
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -45,7 +47,7 @@ def show_solution(mission: Mission, solution: Solution, console: Console) -> Non
     for reason, meaning in MEANINGS.items():
         if stops := [left for left in solution.left_out if left.reason == reason]:
             console.print(Text.assemble((f"Left out, {reason}", "bold"), f" ({meaning}):"))
-            console.print(Text(f"  {_listed(stops)}\n"))
+            console.print(Padding(Columns(_listed(stops), padding=(0, 2)), (0, 0, 1, 2), expand=False))
     console.print(Text(f"{headline(mission, solution)}.{_proof(solution)}", "bold"))
 
 
@@ -53,9 +55,8 @@ def _summary(mission: Mission, vehicle: Vehicle, itinerary: Itinerary) -> str:
     name, last, depots = printable(vehicle.id), itinerary.visits[-1], mission.depots
     stops = [visit for visit in itinerary.visits if visit.node not in depots]
     if not stops and last.node == vehicle.start:
-        stuck = (
-            "" if vehicle.end in (None, vehicle.start) else f"; its end {printable(vehicle.end or '')} is out of reach"
-        )
+        end = vehicle.end or vehicle.start
+        stuck = "" if end == vehicle.start else f"; its end {printable(end)} is out of reach"
         return f"{name}: stays at {printable(vehicle.start)}{stuck}"
     count = "1 stop" if len(stops) == 1 else f"{len(stops)} stops"
     reward = amount(sum(visit.reward for visit in stops))
@@ -78,6 +79,8 @@ def _table(mission: Mission, itinerary: Itinerary) -> Table:
         "Reward": ["" if visit.node in depots else amount(visit.reward) for visit in visits],
         "Chance": ["" if visit.probability is None else f"{visit.probability:.0%}" for visit in visits],
     }
+    if not any(visit.leave > visit.arrive for visit in visits):
+        del columns["Leave"]
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     numbers = (Column(heading, justify="right", no_wrap=True) for heading in columns)
     table = Table(Column("Stop", overflow="fold"), *numbers, box=box.SIMPLE_HEAD, show_edge=False)
@@ -86,10 +89,10 @@ def _table(mission: Mission, itinerary: Itinerary) -> Table:
     return table
 
 
-def _listed(stops: list[LeftOut]) -> str:
+def _listed(stops: list[LeftOut]) -> list[Text]:
     best = sorted(stops, key=lambda left: -left.reward)[:_MOST_LISTED]
-    rest = f", and {len(stops) - len(best)} more, which --json and --out list" if len(stops) > len(best) else ""
-    return ", ".join(f"{printable(left.stop)} ({amount(left.reward)})" for left in best) + rest
+    rest = [Text(f"and {len(stops) - len(best)} more")] if len(stops) > len(best) else []
+    return [Text(f"{printable(left.stop)} (reward {amount(left.reward)})") for left in best] + rest
 
 
 def _proof(solution: Solution) -> str:

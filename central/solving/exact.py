@@ -12,6 +12,7 @@ from central.solving.itinerary import drive, keeps_limits, route_through, worth
 from central.solving.network import MAX_ARCS, Network, too_large
 from central.solving.program import Program
 from central.solving.reach import Floats, Limits, Roads
+from central.solving.tidy import tidied
 from fleet.errors import InputError, shown
 from fleet.mission import Vehicle
 
@@ -54,6 +55,7 @@ class _Model:
 
     def __init__(self, roads: Roads, gains: Floats, allowed: NDArray[np.bool_], required: NDArray[np.bool_]) -> None:
         self.roads, self.required = roads, required
+        self.worthless = set(self._ids(np.flatnonzero((gains <= 0) & ~required).tolist()))
         self.groups: dict[Limits, list[Vehicle]] = defaultdict(list)
         for vehicle in roads.mission.vehicles:
             self.groups[roads.limits(vehicle)].append(vehicle)
@@ -107,7 +109,7 @@ class _Model:
             found |= network.add_connection_cuts(self.program, values)
             vehicle = self.groups[network.limits][0]
             for stops, arcs in network.paths(values):
-                itinerary = drive(self.roads, vehicle, self._route(vehicle, stops))
+                itinerary = drive(self.roads, vehicle, route_through(self.roads, vehicle, self._ids(stops)))
                 if not keeps_limits(self.roads, network.limits, itinerary):
                     self.program.rows(1, (0, arcs, 1.0), high=len(arcs) - 1)
                     found = True
@@ -115,11 +117,12 @@ class _Model:
 
     def _routes(self, values: Floats) -> list[list[str]]:
         stops_of = {
-            vehicle.id: stops
+            vehicle.id: self._ids(stops)
             for network in self.networks
             for vehicle, (stops, _) in zip(self.groups[network.limits], network.paths(values), strict=False)
         }
-        return [self._route(vehicle, stops_of.get(vehicle.id, [])) for vehicle in self.roads.mission.vehicles]
+        vehicles = self.roads.mission.vehicles
+        return [tidied(self.roads, vehicle, stops_of.get(vehicle.id, []), self.worthless) for vehicle in vehicles]
 
-    def _route(self, vehicle: Vehicle, stops: list[int]) -> list[str]:
-        return route_through(self.roads, vehicle, [self.roads.mission.nodes[stop].id for stop in stops])
+    def _ids(self, stops: list[int]) -> list[str]:
+        return [self.roads.mission.nodes[stop].id for stop in stops]

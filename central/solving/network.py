@@ -119,7 +119,7 @@ class Network:
             program.rows(len(each), before, after, (each, self.arcs[short], 1 + step), high=1)
 
     def add_connection_cuts(self, program: Program, values: Floats) -> bool:
-        """Demand a way in to each set of stops that `values` visits more than it enters. Return whether there is one."""
+        """Demand a way in to each set of stops that `values` visits more than it enters. Return whether any is."""
         capacities = np.rint(values[self.arcs] * _FLOW_UNIT).astype(np.int32)
         ends = self.heads.astype(np.int32), self.tails.astype(np.int32)
         backwards = csr_array((capacities, ends), shape=(self.sink + 1,) * 2)

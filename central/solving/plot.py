@@ -36,6 +36,7 @@ def _figure(mission: Mission, solution: Solution) -> Figure:
     figure = Figure(figsize=(9, 8), layout="constrained")
     axes = figure.add_subplot()
     points = _project(mission, axes)
+    x, y = points.T
     index = {node.id: i for i, node in enumerate(mission.nodes)}
     depots = sorted(index[depot] for depot in mission.depots)
     rewards = np.array([node.reward for node in mission.nodes])
@@ -46,15 +47,15 @@ def _figure(mission: Mission, solution: Solution) -> Figure:
         route = [index[visit.node] for visit in itinerary.visits]
         stops = [node for node in route if node not in depots]
         marker = _MARKERS[number % len(_MARKERS)]
-        (line,) = axes.plot(*points[route].T, linestyle=_DASHES[number % len(_DASHES)], marker=marker, markevery=[])
-        axes.scatter(*points[stops].T, s=sizes[stops], color=line.get_color(), marker=marker, zorder=3)
+        (line,) = axes.plot(x[route], y[route], linestyle=_DASHES[number % len(_DASHES)], marker=marker, markevery=[])
+        axes.scatter(x[stops], y[stops], s=sizes[stops], color=line.get_color(), marker=marker, zorder=3)
         if stops:
             _point_the_way(axes, points[route], str(line.get_color()))
         if len(solution.itineraries) <= _MOST_NAMED_VEHICLES:
             legend.append((line, f"{_label(itinerary.vehicle)}: {amount(rewards[stops].sum())}"))
-    others = [(axes.scatter(*points[depots].T, s=70, color="black", marker="s", zorder=4), "depot")]
+    others = [(axes.scatter(x[depots], y[depots], s=70, color="black", marker="s", zorder=4), "depot")]
     if left := [index[left.stop] for left in solution.left_out]:
-        hollow = axes.scatter(*points[left].T, s=sizes[left], facecolors="none", edgecolors="#777777", linewidths=0.8)
+        hollow = axes.scatter(x[left], y[left], s=sizes[left], facecolors="none", edgecolors="#777777", linewidths=0.8)
         others.append((hollow, "left out"))
     for node in range(len(points)) if len(points) <= _MOST_NAMED_STOPS else depots[:_MOST_NAMED_STOPS]:
         name = _label(mission.nodes[node].id)
@@ -76,7 +77,7 @@ def _project(mission: Mission, axes: Axes) -> Floats:
     points = np.array([(node.lon, node.lat) for node in mission.nodes], dtype=float)
     points[:, 0] = points[0, 0] + _wrapped(points[:, 0] - points[0, 0])
     axes.set_aspect(1 / max(0.05, math.cos(math.radians(points[:, 1].mean()))), adjustable="datalim")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{round(_wrapped(lon), 6):.9g}"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{np.round(_wrapped(lon), 6):.9g}"))
     axes.set(xlabel="Longitude", ylabel="Latitude")
     return points
 
@@ -90,7 +91,7 @@ def _point_the_way(axes: Axes, route: Floats, colour: str) -> None:
     legs = np.diff(route, axis=0)
     longest = np.hypot(*legs.T).argmax()
     tail, tip = (tuple(route[longest] + share * legs[longest]) for share in (0.54, 0.55))
-    axes.annotate("", tip, tail, arrowprops={"arrowstyle": "-|>", "color": colour, "mutation_scale": 18})
+    axes.annotate("", tip, tail, arrowprops={"arrowstyle": "->", "color": colour, "lw": 2, "mutation_scale": 18})
 
 
 def _label(name: str) -> str:

@@ -89,7 +89,7 @@ def _gaps(roads: Roads, vehicle: Vehicle, itinerary: Itinerary, stops: Indices) 
         places, leaves = [limits.start, limits.end], [limits.leaves]
     else:
         places, leaves = [roads.index[visit.node] for visit in visits], [visit.leave for visit in visits]
-    before, after = places if limits.end is None else places[:-1], places[1:]
+    before, after = np.array(places if limits.end is None else places[:-1]), np.array(places[1:], dtype=np.intp)
 
     def onward(matrix: Floats) -> Floats:
         """From each stop to the node after each gap, which is nothing at an open end."""

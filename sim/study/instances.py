@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from fleet.errors import InputError, shown
 from fleet.formats.yaml_text import convert
 from sim.config import Instance
-from sim.scenario import load_instance
+from sim.instance import load_instance
 from sim.study.design import Study
 
 _NOT_INSTANCES = (".*", "best_known*", "readme*", "licen[cs]e*", "*.md")

@@ -45,6 +45,7 @@ def results_folder(study: Study, out: str | Path) -> Path:
 def write_study(results: StudyResults, out: str | Path) -> Path:
     """Write the results into a folder under `out` that is named after the study, and return its report's path."""
     study, comparisons, notes = results.study, compare(results), _notes(results)
+    folder = results_folder(study, out)
     tables = [table for comparison in comparisons for table in _tables(comparison)]
     pictures = {
         f"{stem}-{number}" if comparisons[1:] else stem: picture
@@ -59,16 +60,13 @@ def write_study(results: StudyResults, out: str | Path) -> Path:
         "tables.tex": "\n".join(["% Needs \\usepackage{booktabs,adjustbox}", *map(as_latex, tables)]).encode(),
         **{f"{stem}.{kind}": _image(picture, kind) for stem, picture in pictures.items() for kind in ("png", "pdf")},
     }
-    folder = results_folder(study, out)
     folder.mkdir(parents=True, exist_ok=True)
     for name in set(_earlier_files(folder)) - {*files, "report.html"}:
         (folder / Path(name).name).unlink(missing_ok=True)
     config = study.base | msgspec.to_builtins(study.design)
     manifest = {"format": FORMAT, "version": product_version(), "config": config, "files": [*files, "report.html"]}
-    for name, content in {
-        MANIFEST: msgspec.json.format(msgspec.json.encode(manifest, enc_hook=float)),
-        **files,
-    }.items():
+    files = {MANIFEST: msgspec.json.format(msgspec.json.encode(manifest, enc_hook=float)), **files}
+    for name, content in files.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content)
     write_study_report(title, tables, list(pictures.values()), notes, folder / "report.html")
@@ -154,6 +152,7 @@ def _image(picture: Picture, kind: str) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         picture.figure.savefig(image, format=kind, dpi=150)
+    picture.figure.set_layout_engine("none")  # laying it out again for each format would double the time
     return image.getvalue()
 
 

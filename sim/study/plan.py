@@ -13,7 +13,8 @@ from central.solving.reach import Roads
 from fleet.errors import InputError
 from fleet.mission import Mission
 from sim.config import Config, Entrant, Instance
-from sim.scenario import Scenario, load_instance
+from sim.instance import load_instance
+from sim.scenario import Scenario
 from sim.study.cell import Cell, make_cell
 from sim.study.design import MAX_CELLS, Study
 from sim.study.instances import find_maps

@@ -24,7 +24,8 @@ class PlannerCode(Struct, frozen=True):
 
     name: str
     files: dict[str, bytes] = {}
-    installed: bool = False
+    root: str | None = None
+    """The folder that they were found in, unless they belong to an installed package."""
 
     @property
     def digest(self) -> str:
@@ -55,20 +56,22 @@ def read_code(name: str) -> PlannerCode:
         found = [root / folder / "__init__.py" for folder in place.parents[:-1]]
         found += _imported(file, root) if file.suffix == ".py" else []
         waiting += filter(Path.is_file, found)
-    return PlannerCode(name, files, installed)
+    return PlannerCode(name, files, None if installed else str(root))
 
 
 def activate(code: PlannerCode, remote: bool) -> None:
     """Make sure that this process runs this very source. A remote worker unpacks it first."""
     if not code.files or _loaded.get(code.name) == code.digest:
         return
-    if remote and not code.installed:
+    if remote and code.root:
         _unpacked.append(tempfile.TemporaryDirectory(prefix="dynatop-planner-"))
         for place, source in code.files.items():
             path = Path(_unpacked[-1].name, place)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(source)
         sys.path.insert(0, _unpacked[-1].name)
+    elif code.root and code.root not in sys.path:
+        sys.path.append(code.root)
     if remote or code.name in _loaded:
         for place in code.files:
             sys.modules.pop(place.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None)

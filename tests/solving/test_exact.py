@@ -50,6 +50,12 @@ def test_rewards_of_very_different_sizes_all_count():
     assert solve(one_van(*stops, range=4), exact=True).reward == 1e9 + 1
 
 
+def test_an_optimal_route_does_not_wander():
+    corners = [Node(f"c{i}", x, y, reward=1) for i, (x, y) in enumerate([(1, 1), (1, 0), (0, 1)])]
+    (itinerary,) = solve(one_van(*corners, Node("idle", 2, 2), range=99), exact=True).itineraries
+    assert itinerary.visits[-1].distance == 4
+
+
 def test_the_refusal_names_the_required_stop_that_is_the_cause():
     near, far = Node("near", 1, 0, required=True), Node("far", 9, 0, required=True)
     with pytest.raises(InputError, match="'far' cannot be served by any vehicle"):

@@ -15,7 +15,7 @@ def test_the_search_meets_brute_force(case):
     mission, probabilities = case
     best = best_value(mission, probabilities)
     if best is None:
-        with pytest.raises(InputError, match="'s[0-9]'"):
+        with pytest.raises(InputError, match=r"'s[0-9]'"):
             solve(mission, rounds=2000, jobs=1, probabilities=probabilities)
         return
     solution = solve(mission, rounds=2000, jobs=1, probabilities=probabilities)
