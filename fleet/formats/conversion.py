@@ -152,7 +152,7 @@ def _fit_scalar(value: Any, kind: inspect.Type) -> Any:
         return parse_flag(str(value))
     if isinstance(kind, inspect.StrType | inspect.IntType | inspect.FloatType) and not isinstance(value, bool):
         return str(value) if isinstance(kind, inspect.StrType) else _fit_number(value, kind)
-    if isinstance(kind, tuple(_NAMES)):  # type: ignore[arg-type]
+    if isinstance(kind, tuple(_NAMES)):
         raise ValueError(_wrong_kind(value, kind))
     return value
 

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from fleet import limits
 from fleet.errors import InputError, shown
 from fleet.formats.headings import field_of
 from fleet.formats.json_text import records_table
@@ -22,6 +23,8 @@ def geojson_table(data: dict[str, Any], source: str) -> Table:
     features = data.get("features", [data])
     if not isinstance(features, list):
         raise InputError(f"{source}: features: needs a list, not {shown(features)}")
+    if len(features) > limits.MAX_NODES:
+        raise InputError(f"{source}: {len(features):,} features are past the limit of {limits.MAX_NODES:,}")
     records = [_record(feature, f"{source}: feature {number}") for number, feature in enumerate(features, 1)]
     table = records_table(records, source, "feature")
     table.rows = [row for row, record in zip(table.rows, records, strict=True) if record]

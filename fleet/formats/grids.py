@@ -45,8 +45,8 @@ class Exact(str):
 
 
 def trimmed(cell: str) -> str:
-    """Take white space off a cell, of the invisible kinds too."""
-    return cell.strip(_BLANKS)
+    """Take white space off a cell, of the invisible kinds too, and join its lines."""
+    return cell.strip(_BLANKS).replace("\n", " ")
 
 
 def filled_rows(rows: Iterable[Row], source: str) -> Iterator[Row]:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 from fleet.errors import InputError, shown, suggestion
 from fleet.formats.notes import note
@@ -45,9 +46,10 @@ _CONSTRAINT = re.compile(
 def minutes_in_unit(heading: str) -> float | None:
     """Return the length in minutes of the unit that a heading ends with, as `Service (h)` and `service_sec` do."""
     words = re.findall(r"[a-z]+|[A-Z][a-z]+|[A-Z]+", heading[:200])
-    return MINUTES_IN.get(words[-1].lower()) if len(words) > 1 and field_of(heading) != "window" else None
+    return MINUTES_IN.get(words[-1].lower()) if words else None
 
 
+@lru_cache(1024)
 def field_of(heading: str) -> str | None:
     """Return the field that a heading usually stands for."""
     key = heading_key(heading)
@@ -80,6 +82,8 @@ def match_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
             columns.update(zip(("id", "name"), found, strict=False))
         else:
             columns[field] = _only_column(table, field, found)
+    if "id" not in columns and "id" not in chosen:
+        columns.update(_likely_id(table, [i for i in filled if i not in columns.values()]))
     if "latlon" in columns or {"lat", "lon"} <= columns.keys():
         unused = ("x", "y", "latlon") if {"lat", "lon"} <= columns.keys() else ("x", "y", "lat", "lon")
         columns = {field: i for field, i in columns.items() if field not in unused}
@@ -99,6 +103,16 @@ def _chosen_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
                 raise InputError(f"{table.source}: there is no column {shown(heading)} for {field}; {hint}")
             columns[field] = column
     return columns
+
+
+def _likely_id(table: Table, unread: list[int]) -> dict[str, int]:
+    """Without a heading for it, the id is the first column in which every row has a name of its own."""
+    for i in unread:
+        names = {row.cells[i] for row in table.rows}
+        if len(names) == len(table.rows) and "" not in names and any(name[0].isalpha() for name in names):
+            note(f"{table.source}: column {shown(table.header[i] or i + 1)} is read as the id")
+            return {"id": i}
+    return {}
 
 
 def _only_column(table: Table, field: str, found: list[int]) -> int:

@@ -15,8 +15,8 @@ MAX_KEYS = 500
 
 
 def is_json(text: str) -> bool:
-    """Whether the text begins as a JSON object, or a list of objects or lists."""
-    return bool(re.match(r"\s*(\{\s*(\"|\}|$)|\[\s*[\[\]{])", text))
+    """Whether the text begins as a JSON object or a list of objects or lists, perhaps below a stray comment."""
+    return bool(re.match(r"\s*((//|/\*|```).*\n\s*)?(\{\s*(\"|\}|$)|\[\s*[\[\]{])", text))
 
 
 def parse_json(text: str, source: str) -> Any:

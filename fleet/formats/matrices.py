@@ -1,6 +1,7 @@
 """Distances and durations from a file: a grid, a list of arcs, or a saved OSRM table reply."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from itertools import dropwhile, islice
 from typing import Any
@@ -105,7 +106,7 @@ def _check_size(found: int, size: int, source: str) -> None:
 
 
 def _osrm(reply: dict[str, Any], kind: str, nodes: Sequence[Node], source: str) -> dict[str, Matrix]:
-    if reply.get("code") != "Ok":
+    if str(reply.get("code", "Ok")).lower() != "ok":
         raise InputError(f"{source}: this is not a good OSRM table reply: its code is {shown(reply.get('code'))}")
     if kind not in reply:
         raise InputError(f"{source}: the reply has no {kind}; ask OSRM for annotations=distance,duration")
@@ -176,24 +177,28 @@ def _grid_matrix(grid: Grid, kind: str, ids: list[str]) -> Matrix:
 
 
 def _is_entry(text: str) -> bool:
-    return text.lower() in _MISSING or (text.lstrip("-+.,")[:1].isdigit() and not text[-1].isalpha())
+    return text.lower() in _MISSING or bool(re.fullmatch(r"[-+.,\d][-+.,:\deE ]*(s|min|h)?", text))
+
+
+def _mostly_names(cells: list[str]) -> bool:
+    return sum(not _is_entry(cell) for cell in cells) * 2 > len(cells) - cells.count("")
 
 
 def _has_top_labels(rows: list[Row], ids: list[str]) -> bool:
     """Ids may be numbers, so the count of rows tells too, and so does a diagonal of zeros that starts one cell in."""
     cells = rows[0].cells
-    if not all(map(_is_entry, cells[1:])):
+    if _mostly_names(cells[1:]):
         return True
     labels = [cell for cell in cells[1:] if cell]
     mirrored = len(labels) > 1 and labels == [row.cells[0] for row in rows[1:]]
-    if len(rows) != len(ids):
+    if len(rows) != len(ids) or not all(map(_is_entry, cells[1:])):
         return (mirrored and set(labels) <= set(ids)) or set(ids) <= set(cells)
     return mirrored and set(labels) <= set(ids) and cells[:1] != rows[1].cells[1:2]
 
 
 def _has_left_labels(rows: list[Row], top: Row | None, ids: list[str]) -> bool:
     first = [row.cells[0] for row in rows]
-    if not all(map(_is_entry, first)) or (top and top.cells[0].casefold() not in map(str.casefold, ids)):
+    if _mostly_names(first) or (top and top.cells[0].casefold() not in map(str.casefold, ids)):
         return True
     return set(ids) <= set(first) and any(any(row.cells[len(rows) :]) for row in rows)
 

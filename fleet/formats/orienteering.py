@@ -15,6 +15,8 @@ from fleet.mission import Node
 
 _LABELS = ("n", "m", "tmax")
 _LONGEST_LINE = 10_000
+_COMMENT = re.compile(r"#(?![A-Z/0]{3,12}[!?]|N/A).*")
+"""From `#` on, unless that begins a spreadsheet's error such as `#DIV/0!`."""
 
 
 def parse_orienteering(text: str, source: str) -> Draft | None:
@@ -38,7 +40,7 @@ def _rows(text: str) -> Iterator[Row]:
     comma_is_decimal = re.search(r'[\d"] *[;\t] *"?[-+.\d]|\d,\d+ +[-+]?\d', sample)
     between = re.compile(r'[\s;:="]+' if comma_is_decimal else r'[\s;:=",]+')
     for number, line in enumerate(io.BytesIO(text.encode(errors="replace")), 1):
-        content = line[:_LONGEST_LINE].decode(errors="replace").partition("#")[0]
+        content = _COMMENT.sub("", line[:_LONGEST_LINE].decode(errors="replace"))
         if cells := [cell for cell in between.split(content) if cell]:
             yield Row(number, cells)
 
@@ -53,16 +55,21 @@ class _Reader:
     def __init__(self, rows: list[Row], source: str) -> None:
         self.rows = rows
         self.source = source
-        self.marks = decimal_marks(cell for row in rows for cell in row.cells)
+        cells = [cell for row in rows if len(row.cells) > 2 for cell in row.cells]
+        self.marks = decimal_marks(cells)
+        if not self.marks and (example := next((cell for cell in cells if "," in cell), None)):
+            self.marks = {","}
+            note(f"{source}: the comma in {shown(example)} and its like is read as a decimal comma")
 
     def error(self, row: Row, column: int, problem: str) -> InputError:
         return InputError(f"{self.source}: row {row.number}, column {column + 1}: {problem}")
 
     def number(self, row: Row, column: int, what: str, least: float = -limits.MAX_NUMBER) -> float:
         text = row.cells[column]
-        unmarked = None if "," in text else "."
+        decimal = "," if self.marks == {","} else "."
+        settled = decimal in text or (len(row.cells) > 2 and len(self.marks) == 1)
         try:
-            value = parse_number(text, min(self.marks) if len(self.marks) == 1 else unmarked)
+            value = parse_number(text, decimal if settled else None)
         except ValueError as error:
             raise self.error(row, column, f"{what}: {error}") from None
         if not least <= value <= limits.MAX_NUMBER:

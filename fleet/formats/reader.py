@@ -22,13 +22,14 @@ from fleet.formats.orienteering import parse_orienteering
 from fleet.formats.stops import draft_from_stops
 from fleet.formats.tables import heading_key, parse_table
 from fleet.formats.text import FilePath, decode, read_bytes
-from fleet.formats.tsplib import is_tsplib, parse_tsplib
 from fleet.formats.values import parse_clock
 from fleet.formats.xlsx import is_workbook
 from fleet.formats.yaml_text import parse_yaml
 from fleet.mission import Mission, Node
 
 _PATHS = ("distances", "durations")
+_YAML_START = re.compile(r"(\s*(#.*|---)\n)*\s*(- +\{?\w+:|\{\s*\w+:)")
+_TSPLIB = re.compile(r"(?im)^[ \t]*(DIMENSION[ \t]*:|EDGE_WEIGHT_TYPE\b|NODE_COORD_SECTION\b)")
 
 
 def read_mission(path: FilePath, *, default_id: str | None = None, **options: Unpack[Options]) -> Mission:
@@ -75,18 +76,18 @@ def _read_draft(path: Path, options: Options, *, only_stops: bool = False) -> Dr
     text = decode(data, source, options.get("encoding"))
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
-    if is_tsplib(text):
+    if _TSPLIB.search(text[: 2**14]):
+        from fleet.formats.tsplib import parse_tsplib  # the only reader that needs NumPy
+
         return parse_tsplib(text, source)
     named_yaml = path.suffix.lower() in (".yaml", ".yml")
     if is_json(text):
         values = parse_yaml(text, source) if named_yaml else parse_json(text, source)
-    elif (keys := count_mission_keys(text)) > 1 or re.match(r"(\s*(#.*|---)\n)*\s*(- +\{?\w+:|\{\s*\w+:)", text[:9999]):
-        values = parse_yaml(text, source)
     elif _has_header(text, options):
         return _stop_table(text, source, options)
-    elif draft := parse_orienteering(text, source):
+    elif (keys := count_mission_keys(text)) < 2 and (draft := parse_orienteering(text, source)):
         return draft
-    elif keys or named_yaml:
+    elif keys or named_yaml or _YAML_START.match(text[:5000]):
         values = parse_yaml(text, source)
     else:
         return _stop_table(text, source, options)
@@ -103,9 +104,11 @@ def _headings(options: Options) -> frozenset[str]:
 
 
 def _has_header(text: str, options: Options) -> bool:
+    """Whether an early line that is neither YAML nor a comment holds two known headings."""
     known = _headings(options)
     lines = islice(filter(str.strip, text[: 2**18].split("\n")), HEAD_ROWS)
-    return any(len(known.intersection(map(heading_key, re.split("[,;\t|]", line)))) > 1 for line in lines)
+    rows = (re.split("[,;\t|]", line) for line in lines if ": " not in line and not line.lstrip().startswith("#"))
+    return any(len(known.intersection(map(heading_key, row))) > 1 for row in rows)
 
 
 def _stop_table(content: bytes | str, source: str, options: Options) -> Draft:

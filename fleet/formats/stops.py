@@ -1,5 +1,6 @@
 """From a table of stops to nodes."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +18,8 @@ from fleet.mission import Node
 
 _BOUNDS = {"lat": 90.0, "lon": 180.0}
 _SIDES = {"lat": "NS", "lon": "EW"}
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totaal|totale) ?:?", re.IGNORECASE)
+_NO_NAME = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f]|^#(N/A|[A-Z/0]{3,12}[!?]|FORMULA .*)$")
 _NOTHING = ("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none")
 """What stands for an empty cell where a number or a time is optional."""
 
@@ -31,6 +34,8 @@ def draft_from_stops(table: Table, chosen: Mapping[str, str], *, in_mission: boo
     if len(table.rows) > limits.MAX_NODES:
         raise InputError(f"{table.source}: {len(table.rows):,} stops are past the limit of {limits.MAX_NODES:,}")
     reader = _Reader(table, match_columns(table, chosen), in_mission)
+    if not in_mission and reader.ends_with_total():
+        note(f"{table.source}: {table.row_word} {table.rows.pop().number} is a total, and is left out")
     for position, row in enumerate(table.rows, 1):
         reader.add(position, row)
     if not in_mission:
@@ -66,6 +71,24 @@ class _Reader:
     def place(self, row: Row, field: str) -> str:
         return self.table.place(row, self.columns[field])
 
+    def ends_with_total(self) -> bool:
+        """Whether the last row is called a total, and adds up the rewards or has none."""
+        *rows, last = self.table.rows
+        if not rows or not _TOTAL.fullmatch(next(filter(None, last.cells), "")):
+            return False
+        if "reward" not in self.columns or not self.has(last, "reward"):
+            return True
+        total = sum(self.amount(row, "reward") for row in rows if self.has(row, "reward"))
+        return math.isclose(total, self.amount(last, "reward"), abs_tol=0.01)
+
+    def name(self, row: Row, field: str) -> str:
+        """Return an id or a type as plain text."""
+        name = self.table.parse(row, self.columns[field], "".join)
+        check_name(self.place(row, field), name)
+        if _NO_NAME.search(name):
+            raise self.table.error(row, self.columns[field], f"{shown(name)} is a spreadsheet error or a control code")
+        return name
+
     def add(self, position: int, row: Row) -> None:
         name = self.node_id(position, row)
         fields: dict[str, Any] = self.coordinates(row)
@@ -89,16 +112,14 @@ class _Reader:
     def node_id(self, position: int, row: Row) -> str:
         if "id" not in self.columns:
             return str(position)
-        name = self.table.parse(row, self.columns["id"], "".join)
-        check_name(self.place(row, "id"), name)
+        name = self.name(row, "id")
         if (first := self.rows_by_id.setdefault(name, row.number)) != row.number:
             problem = f"the id {shown(name)} is a duplicate of {self.table.row_word} {first}; each must be unique"
             raise self.table.error(row, self.columns["id"], problem)
         return name
 
     def node_type(self, row: Row) -> str:
-        name = "".join(self.text(row, "type"))
-        check_name(self.place(row, "type"), name)
+        name = self.name(row, "type")
         first = name if self.in_mission else self.types.setdefault(name.casefold(), name)
         if first != name:
             note(f"{self.table.source}: the type {shown(name)} is read as {shown(first)}")
@@ -137,6 +158,10 @@ class _Reader:
                 if field != "service" and re.fullmatch(r"0\d\.?\d\d", text):
                     raise ValueError(f"{shown(text)} looks like a time of day; write it with a colon, as 08:30")
                 unit = self.units[column]
+                if field != "service" and unit == 60:
+                    raise ValueError(
+                        f"{shown(text)} could be a time of day or hours from the start; write 08:00 or 8 h"
+                    )
                 time = Time(self.table.number_in(text, row, column) * (unit or 1), minutes=unit is not None)
             else:
                 time = parse_duration(text) if field == "service" else parse_moment(text)

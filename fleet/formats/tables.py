@@ -62,7 +62,7 @@ class Table:
     def parse(self, row: Row, column: int, parser: Callable[[str], T]) -> T:
         """Read a cell with a parser that raises `ValueError`. An empty cell is an error."""
         if not row.cells[column]:
-            raise self.error(row, column, "the cell is empty")
+            raise self.error(row, column, "the cell is empty" if self.row_word == "row" else "there is no value")
         try:
             return parser(row.cells[column])
         except ValueError as error:
@@ -135,7 +135,13 @@ def parse_table(
     if len(heads) > 1:
         note(f"{grid.source}: only this one of the {len(heads)} sheets is read")
     widest = max(row.filled for row in head)
-    header = max(head, key=lambda row: (recognised(row.cells) if row.filled > 1 else 0, row.filled * 2 > widest))
+
+    def likeness(row: Row) -> tuple[bool, int, bool]:
+        known = recognised(row.cells) if row.filled > 1 else 0
+        numeric = any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in row.cells)
+        return known > 0 and not numeric, 0 if numeric and known < 2 else known, row.filled * 2 > widest
+
+    header = max(head, key=likeness)
     body = chain(head[head.index(header) + 1 :], grid.rows)
     return Table(grid.source, header.cells, _aligned(body, header, grid, max_rows), grid.delimiter)
 

@@ -18,18 +18,14 @@ _REMARKS = {"NAME", "COMMENT", "TYPE", "TSPSOL", "DISPLAY_DATA_TYPE", "NODE_COOR
 _LOAD = {"CAPACITY": "load capacity (CAPACITY)", "DEMAND_SECTION": "loads (DEMAND_SECTION)"}
 
 
-def is_tsplib(text: str) -> bool:
-    """Whether the text begins with TSPLIB's keywords."""
-    keywords = r"^[ \t]*(DIMENSION[ \t]*:|EDGE_WEIGHT_TYPE\b|NODE_COORD_SECTION\b)"
-    return bool(re.search(keywords, text[: 2**14], re.MULTILINE | re.IGNORECASE))
-
-
 def parse_tsplib(text: str, source: str) -> Draft:
     """Read the text. Nodes keep their numbers as ids, and distances are rounded as TSPLIB defines them."""
     file = _File(text, source)
     size = file.count("DIMENSION", limits.MAX_MATRIX_NODES)
     distances, fields = _geometry(file, size)
     scores = file.first("NODE_SCORE_SECTION", "PRIZE_SECTION")
+    if scores is None and file.first("COST_LIMIT"):
+        scores = "NODE_SCORE_SECTION"
     if scores is None:
         note(f"{source}: there is no NODE_SCORE_SECTION, so every stop is worth 1")
     fields["reward"] = file.by_node(scores, size, 1)[:, 0].tolist() if scores else [1.0] * size

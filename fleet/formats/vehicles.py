@@ -24,8 +24,9 @@ from fleet.mission import Vehicle
 
 TOWN_SPEED = 30.0
 """In km/h along great circles, for stops that come with no speed and no durations."""
-_FASTEST = 5.0
-"""A bare speed above this, as km a minute or as a factor on durations, was meant as km/h."""
+_MOST_KM_A_MINUTE = 2.5
+_LARGEST_FACTOR = 5.0
+"""A bare speed above these was meant as km/h."""
 
 
 @contextmanager
@@ -127,19 +128,19 @@ class Fleet:
     def _speed(self, value: float | str | None, has_clock: bool) -> float:
         """Return the distance in a unit of time, or the factor on durations."""
         draft, flagged = self.draft, "speed" in self.options
-        by_the_minute = draft.minutes or has_clock or (draft.geographic and draft.from_table and flagged)
+        by_the_minute = draft.minutes or has_clock or (draft.geographic and draft.from_table)
         if value is None:
             return 1.0 if draft.durations is not None else self._usual_speed(has_clock)
         speed, has_unit = parse_quantity(value, KM_AN_HOUR_IN)
         if speed <= 0:
             raise ValueError(f"{value} is not more than 0")
         if draft.durations is not None:
-            if has_unit or (flagged and speed > _FASTEST):
+            if has_unit or (flagged and speed > _LARGEST_FACTOR):
                 raise ValueError(f"with durations, speed is a factor on them, such as 0.8 for slower; not {value}")
             return speed
         if has_unit or (flagged and by_the_minute):
             return speed / 60
-        if by_the_minute and draft.geographic and speed > _FASTEST:
+        if by_the_minute and draft.geographic and speed > _MOST_KM_A_MINUTE:
             raise ValueError(f"a bare {speed:g} means km a minute here; write {speed:g} km/h")
         return speed
 

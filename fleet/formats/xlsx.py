@@ -17,6 +17,8 @@ from fleet.formats.notes import note
 
 MAX_UNPACKED_BYTES = 64 * 2**20
 MAX_PARTS = 2_000
+_LONGEST_CELL = 1_000
+"""Longer than any value that is read. One shared text may stand in any number of cells."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -29,7 +31,7 @@ def sheet_grids(data: bytes, source: str, sheet: str | None = None) -> list[Grid
     import openpyxl
 
     with _reading(source):
-        has_formulas = _inspect(data, source)
+        data, has_formulas = _unpacked(data, source)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if has_formulas else None
     if sheet is None:
@@ -58,24 +60,26 @@ def _reading(source: str) -> Iterator[None]:
         raise InputError(f"{source}: the workbook is damaged ({reason}); save it again as xlsx or CSV") from None
 
 
-def _inspect(data: bytes, source: str) -> bool:
-    """Refuse what is no workbook or unpacks past the limit. Return whether there are formulas."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+def _unpacked(data: bytes, source: str) -> tuple[bytes, bool]:
+    """Return the archive without compression, so that no part can outgrow its stated size, and if it has formulas."""
+    has_formulas, plain = False, io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(plain, "w") as copy:
         parts = archive.infolist()
         if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
             limit = f"{MAX_UNPACKED_BYTES >> 20} MiB or {MAX_PARTS:,} parts"
             raise InputError(f"{source}: unpacked, the workbook is past the limit of {limit}; save the sheet as CSV")
-        if not any(re.fullmatch(r"xl/workbook\d*\.xml", part.filename) for part in parts):
+        usual = all(part.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts)
+        if not usual or not any(re.fullmatch(r"xl/workbook\d*\.xml", part.filename) for part in parts):
             raise InputError(f"{source}: this archive is not an xlsx workbook; save the sheet as xlsx or CSV")
-        has_formulas = False
         for part in parts:
+            with archive.open(part) as stream:
+                content = stream.read(part.file_size)
+            copy.writestr(part.filename, content)
             if "worksheets/" in part.filename:
-                with archive.open(part) as stream:
-                    content = stream.read(part.file_size)
                 has_formulas = has_formulas or bool(re.search(rb"[<:]f[ >]", content))
                 if re.search(rb'row [^<>]{0,300}hidden="(1|true)"', content):
                     note(f"{source}: hidden and filtered rows are read like any other; delete those to leave out")
-        return has_formulas
+    return plain.getvalue(), has_formulas
 
 
 def _rows(page: Any, formulas: Any, source: str) -> Iterator[Row]:
@@ -116,4 +120,4 @@ def _text(cell: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")
-    return unicodedata.normalize("NFC", trimmed(str(value)))
+    return unicodedata.normalize("NFC", trimmed(str(value)[:_LONGEST_CELL]))

@@ -4,7 +4,6 @@ Only `true`, `false`, `null` and ordinary numbers are more than text, so `no`, `
 `convert` knows what is wanted. Keys are always text. A repeated key is an error.
 """
 
-import copy
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +18,8 @@ from fleet.formats.text import FilePath, decode, read_bytes
 __all__ = ["convert", "load_yaml", "parse_yaml"]
 
 MAX_VALUES = 1_000_000
-"""The most values in a YAML file, counting an alias as all that it stands for."""
+"""The most values in a YAML file, counting an alias as all that it stands for, and a long text as several."""
+_TOO_DEEP = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,40}")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -38,7 +38,12 @@ def parse_yaml(text: str, source: str) -> Any:
         return _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), source).document()
     except yaml.MarkedYAMLError as error:
         mark, problem = error.problem_mark, error.problem
-        if mark and "\t" in text.split("\n", mark.line + 1)[: mark.line + 1][-1][: mark.column + 1]:
+        lines = text.split("\n", mark.line + 1)[: mark.line + 1] if mark else [""]
+        if "nesting depth" in str(problem):
+            problem = _TOO_DEEP
+        elif re.search("[:-]\u00a0", "".join(lines[-2:])):
+            problem = "a no-break space stands here or in the line above; type a plain space"
+        elif mark and "\t" in lines[-1][: mark.column + 1]:
             problem = "a tab stands here; indent with spaces"
         elif error.context_mark and error.context:
             problem = f"{problem}, {error.context} from line {error.context_mark.line + 1}"
@@ -64,6 +69,13 @@ def _scalar(event: yaml.ScalarEvent) -> object:
     return text
 
 
+def _unshared(value: object) -> object:
+    """Give each alias a copy of its own, so that a change to one leaves the others alone."""
+    if isinstance(value, dict):
+        return {key: _unshared(item) for key, item in value.items()}
+    return list(map(_unshared, value)) if isinstance(value, list) else value
+
+
 class _Builder:
     """Builds values from the parser's events, so that the limits hold before anything large exists."""
 
@@ -83,7 +95,7 @@ class _Builder:
                 if result is not None and value is not None:
                     raise self.error(event, "a second document starts here; keep one in a file")
                 result = result if value is None else value
-        return result
+        return _unshared(result) if self.anchors else result
 
     def error(self, event: Any, problem: str) -> InputError:
         return InputError(f"{self.source}: {_place(event.start_mark)}: {problem}")
@@ -94,7 +106,7 @@ class _Builder:
         if self.count > MAX_VALUES:
             raise self.error(event, f"past the limit of {MAX_VALUES:,} values in YAML, counting what aliases repeat")
         if depth > limits.MAX_NESTING:
-            raise self.error(event, f"nested deeper than the limit of {limits.MAX_NESTING} levels")
+            raise self.error(event, _TOO_DEEP)
 
     def value(self, event: Any, depth: int) -> object:
         if isinstance(event, yaml.AliasEvent):
@@ -102,11 +114,11 @@ class _Builder:
                 raise self.error(event, f"no finished anchor is named {shown(event.anchor)}; if it is text, quote it")
             value, count, height = self.anchors[event.anchor]
             self.spend(event, count, depth + height)
-            return copy.deepcopy(value)
+            return value
         if event.tag not in _KNOWN_TAGS:
             raise self.error(event, f"the tag {shown(event.tag)} is not read; if it is text, quote it")
         count, deepest, self.deepest = self.count, self.deepest, 0
-        self.spend(event, 1, depth)
+        self.spend(event, 1 + len(getattr(event, "value", "")) // 64, depth)
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
