@@ -31,11 +31,11 @@ ROUND_TRIPS = 2000
 PAYLOAD = b"x" * 150
 
 
-def paho_client(port: int, topic: str, hear: Callable[[mqtt.Client, bytes], object]) -> mqtt.Client:
+def paho_client(port: int, topic: str, hear: Callable[[mqtt.Client, bytes], Any]) -> mqtt.Client:
     client = mqtt.Client(CallbackAPIVersion.VERSION2)
     client.on_socket_open = lambda c, u, link: link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore
     client.on_connect = lambda c, *_: c.subscribe(topic, 1)
-    client.on_message = lambda c, u, message: hear(c, message.payload)
+    client.on_message = lambda c, u, message: hear(c, bytes(message.payload))
     client.connect(HOST, port)
     return client
 

@@ -52,7 +52,9 @@ def main() -> int:
 def _simulate(args: argparse.Namespace) -> None:
     from sim.config import load_config
 
-    config = load_config(args.config, args.set + ([f"fleet={json.dumps(args.fleet)}"] if args.fleet else []))
+    config = load_config(
+        args.config, args.set + ([f"fleet={json.dumps(args.fleet)}"] if args.fleet is not None else [])
+    )
     if not args.broker and any((args.username, args.password_file, args.ca_file, args.cert_file, args.key_file)):
         raise InputError("the login and TLS flags are for a broker that you name; add --broker URL")
     credentials = credentials_from_arguments(args)

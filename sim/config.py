@@ -132,7 +132,7 @@ class World(Section, frozen=True, kw_only=True):
     """Mission time between a vehicle's reports. 0 is none."""
     live: list[str] = []
     """The vehicles that real devices play."""
-    patience: Annotated[float, Meta(gt=0, le=86_400)] = 90.0
+    patience: Annotated[float, Meta(gt=0, le=86_400)] = 60.0
     """Seconds to wait for any one answer from a planner."""
 
 

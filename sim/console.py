@@ -16,9 +16,14 @@ class _Notes(logging.Handler):
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._console = console
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._console.print(printable(record.getMessage()), markup=False, emoji=False, highlight=False, soft_wrap=True)
+        text = printable(record.getMessage())
+        if text not in self._said:
+            self._console.print(text, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        if text.startswith("Compiling"):  # each planner's process says so
+            self._said.add(text)
 
 
 @contextmanager

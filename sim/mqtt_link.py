@@ -59,7 +59,7 @@ class MqttLink(Link):
         """Return once a planner is online."""
         self._listen(seconds, lambda: self._status is not None and self._status.online)
         if self._status is None or not self._status.online:
-            raise PlannerError(f"none came online on {topics.root(self._bus.fleet)}central/status in {seconds:g} s")
+            raise PlannerError(f"its process did not come online in {seconds:g} s")
 
     def open(self, mission: Mission) -> None:
         self._exchange(
@@ -88,7 +88,7 @@ class MqttLink(Link):
         def complete() -> bool:
             return self._model is not None and self._model.observations >= (self._first_count or 0) + outcomes
 
-        self._listen(MODEL_SECONDS, complete)
+        self._listen(RETAINED_SECONDS if self._model is None else MODEL_SECONDS, complete)
         return self._model
 
     def _exchange(self, messages: list[Envelope], answer_topic: str, fits: Callable[[Any], bool]) -> Any:
@@ -112,7 +112,8 @@ class MqttLink(Link):
             pause = min(1.5 * pause, 8 * RESEND_SECONDS)
         if not self._bus.connected:
             raise InputError(f"{self._bus.url}: the broker went away, and was not back in {self._patience:g} s")
-        raise PlannerError(f"no answer to {topic} came on {answer_topic} in {self._patience:g} s (world.patience)")
+        where = topics.root(self._bus.fleet) + answer_topic
+        raise PlannerError(f"no answer to {topic} came on {where} in {self._patience:g} s (world.patience)")
 
     def _listen(self, seconds: float, done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + seconds

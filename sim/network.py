@@ -1,6 +1,7 @@
 """All that a run on MQTT needs beside the world: the broker, the live page, and each planner's process."""
 
 import logging
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +22,9 @@ from sim.scenario import Scenario
 
 START_SECONDS = 600.0
 """How long a planner's process may take to compile and connect."""
+
+ROUTINE = re.compile(r" (serving fleet|lost:|returned:|out_of_reach:|required_missed:|planner_error:) ")
+"""The planner's notes that the run's own output covers."""
 
 log = logging.getLogger("dynatop")
 
@@ -52,14 +56,13 @@ class Network:
 
     @contextmanager
     def link(self, entrant: Entrant, settings: Settings) -> Iterator[MqttLink]:
-        """Yield a link to a planner that is ready: a new process, or for `external` whichever answers."""
+        """Yield a link to a new planner process once it is ready, or for `external` to whichever answers."""
         world, fleet = self._config.world, self._config.fleet
         with ExitStack() as stack:
             link = MqttLink(stack.enter_context(self._bus(subscriptions(world.live))), world.patience, world.live)
             link.checks.append(self._check_broker)
             if entrant.name == EXTERNAL:
                 log.info("Waiting for a planner of fleet %s on %s", fleet, self._url)
-                link.await_planner(world.patience)
             else:
                 if self._broker is None and link.planner_online():
                     raise InputError(
@@ -68,7 +71,7 @@ class Network:
                     )
                 link.forget_mission()
                 command = serve_command(self._url, fleet, settings, entrant.model)
-                planner = stack.enter_context(start_child(command, self._credentials, routine="serving fleet"))
+                planner = stack.enter_context(start_child(command, self._credentials, ROUTINE))
                 link.checks.append(planner.check)
                 link.await_planner(START_SECONDS)
             stack.callback(self._sign_off, link)

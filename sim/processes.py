@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -19,9 +20,9 @@ log = logging.getLogger("dynatop")
 
 
 class Child:
-    """A running child. Its lines are logged, but for those that hold `routine`, and an error, which `check` raises."""
+    """A running child. Its lines are logged, but for `routine` ones and an error, which `check` raises."""
 
-    def __init__(self, process: "subprocess.Popen[str]", routine: str | None) -> None:
+    def __init__(self, process: "subprocess.Popen[str]", routine: re.Pattern[str] | None) -> None:
         self.process, self._routine, self._last_line = process, routine, "it gave no reason"
         self._spoke = threading.Event()
         self._reader = threading.Thread(target=self._relay, daemon=True)
@@ -47,13 +48,15 @@ class Child:
         with self.process.stdout as lines:
             for line in filter(None, map(str.rstrip, lines)):
                 self._last_line = line
-                if not line.startswith("error: ") and not (self._routine and self._routine in line):
+                if not line.startswith("error: ") and not (self._routine and self._routine.search(line)):
                     log.info("%s", line)
                     self._spoke.set()
 
 
 @contextmanager
-def start_child(argv: Sequence[str], credentials: Credentials, routine: str | None = None) -> Iterator[Child]:
+def start_child(
+    argv: Sequence[str], credentials: Credentials, routine: re.Pattern[str] | None = None
+) -> Iterator[Child]:
     """Run a Python child that imports what this process can, and has its secrets only in the environment."""
     env = credentials.environment() | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONUNBUFFERED": "1"}
     with child(argv, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace") as process:

@@ -33,11 +33,9 @@ class Rules:
             (vehicle, None if vehicle.end is None else self._index[vehicle.end], scenario.deadline(vehicle))
             for vehicle in mission.vehicles
         ]
-        depots = mission.depots
-        self._stops = {node.id for node in scenario.opening.nodes} - depots
+        self._stops = {node.id for node in scenario.opening.nodes} - mission.depots
         self._nominal = world.consumption == world.travel_time == Deviation() and not world.live
         self._certain = self._nominal and not world.breakdowns
-        self._required = [node.id for node in mission.nodes if node.required and node.id not in depots]
         self.open()
 
     def open(self) -> None:
@@ -104,7 +102,7 @@ class Rules:
 
     def count_missed(self, served: set[str]) -> int:
         """Return how many required stops were left. In a world with no surprises, one is a foul."""
-        missed = [stop for stop in self._required if stop in self._open and stop not in served]
+        missed = [stop for stop in self._scenario.required if stop in self._open and stop not in served]
         if self._certain and (promised := [stop for stop in missed if stop in self._stops]):
             raise PlannerError(f"it took the mission, and left out the required stop {shown(promised[0])}")
         return len(missed)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from central.dispatcher import Dispatcher
 from central.learning.model import Model
+from central.planners.registry import load_planner
 from central.settings import Settings
 from fleet.checks import check_between
 from fleet.credentials import Credentials
@@ -90,13 +91,16 @@ def _settings(scenario: Scenario, entrant: Entrant) -> Settings:
 
 
 def _dispatcher(scenario: Scenario, entrant: Entrant) -> Dispatcher | None:
-    """Make a planner's dispatcher. On MQTT it only serves to refuse a wrong name or option before anything runs."""
+    """Make a planner's dispatcher. On MQTT it only serves to refuse bad input before any planner has run."""
     if entrant.name == EXTERNAL:
         return None
     try:
-        return Dispatcher(_settings(scenario, entrant), Model.load(entrant.model) if entrant.model else None)
+        dispatcher = Dispatcher(_settings(scenario, entrant), Model.load(entrant.model) if entrant.model else None)
+        if scenario.required and not load_planner(entrant.name, entrant.options).keeps_required:
+            DirectLink(dispatcher).open(scenario.mission)  # raises its refusal
     except InputError as error:
-        raise InputError(f"planners: {error}") from None
+        raise InputError(f"planners: {entrant.title}: {error}") from None
+    return dispatcher
 
 
 def _play(outing: Outing, title: str, keep_legs: bool, progress: Progress | None) -> PlannerResult:

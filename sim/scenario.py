@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from fleet.checks import check_mission, check_topic_id
 from fleet.errors import InputError, shown, suggestion
@@ -14,6 +15,8 @@ from sim.config import Config, Factor, StopChange
 from sim.instance import load_instance
 from sim.rewards import RewardModel
 
+MAX_REPORTS = 100_000
+"""The most telemetry from one vehicle in the length of a mission."""
 OVERDUE_SHARE = 0.1
 """By default, a vehicle that may break down is given up after this share of a mission's length."""
 
@@ -39,12 +42,16 @@ class Scenario:
         self.mission = _amended(self.opening, self.amendments)
         """The mission with every stop that is ever added, after the others."""
         self.index = {node.id: i for i, node in enumerate(self.mission.nodes)}
+        depots = self.mission.depots
+        self.required = [node.id for node in self.mission.nodes if node.required and node.id not in depots]
         distances, durations = travel_matrices(self.mission)
         self.distances, self.durations = distances.data, durations.data
-        driven = np.isfinite(distances[0]) & (distances[0] > 0)
-        pace = float(durations[0, driven].sum() / distances[0, driven].sum()) if driven.any() else 1.0
-        self.length = max(self._length(vehicle, pace) for vehicle in self.mission.vehicles) or 1.0
-        """The longest shift, where a vehicle with none counts for the time that it takes to drive its range."""
+        self.length = self._length(_pace(distances, durations))
+        """About how long a mission lasts: without shifts, windows and service, the time to drive the longest range."""
+        if world.telemetry and self.length / world.telemetry > MAX_REPORTS:
+            raise InputError(
+                f"world.telemetry: give at least {self.length / MAX_REPORTS:.2g} for this map, or 0 for none"
+            )
         self.factors = [self._rule(name, world.factors.get(name, Factor())) for name in self.mission.factors]
         default_overdue = OVERDUE_SHARE * self.length if world.breakdowns else 0.0
         self.overdue = default_overdue if world.overdue is None else world.overdue
@@ -64,9 +71,12 @@ class Scenario:
         window = None if vehicle.end is None else self.mission.nodes[self.index[vehicle.end]].window
         return min(math.inf if vehicle.shift is None else vehicle.shift, math.inf if window is None else window[1])
 
-    def _length(self, vehicle: Vehicle, pace: float) -> float:
-        deadline = self.deadline(vehicle)
-        return max(deadline, 0.0) if deadline < math.inf else vehicle.range * pace / vehicle.speed
+    def _length(self, pace: float) -> float:
+        nodes, vehicles = self.mission.nodes, self.mission.vehicles
+        waiting = max([0.0, *(node.window[0] for node in nodes if node.window)])
+        standing = waiting + sum(node.service for node in nodes) / len(vehicles)
+        longest = max(min(self.deadline(each), standing + each.range * pace / each.speed) for each in vehicles)
+        return longest if longest > 0 else 1.0
 
     def _rule(self, name: str, factor: Factor) -> FactorRule:
         per_stop = name != "weather" if factor.scope is None else factor.scope == "stop"
@@ -82,12 +92,21 @@ class Scenario:
                 raise InputError(f"world.live: there is no vehicle {shown(name)}; {suggestion(name, ids)}")
 
 
+def _pace(distances: NDArray[np.float64], durations: NDArray[np.float64]) -> float:
+    """Return the mean duration of a unit of distance."""
+    if durations is distances:
+        return 1.0
+    arcs = np.isfinite(distances) & (distances > 0)
+    return float(durations[arcs].sum() / distances[arcs].sum()) if arcs.any() else 1.0
+
+
 def _amended(mission: Mission, changes: list[StopChange]) -> Mission:
     """Check the mission as each change leaves it, and return it with all the added stops."""
     _check(mission, "instance")
+    depots = mission.depots
     for change in changes:
         place = f"world.amendments, at {change.at:g}"
-        stops = [node.id for node in mission.nodes if node.id not in mission.depots] if change.cancel else []
+        stops = [node.id for node in (*mission.nodes, *change.add) if node.id not in depots]
         for stop in set(change.cancel) - set(stops):
             raise InputError(f"{place}: there is no stop {shown(stop)} to cancel by then; {suggestion(stop, stops)}")
         for name in ("distances", "durations"):

@@ -23,7 +23,7 @@ def table(results: Results) -> Table:
     baseline, compared = printable(results.baseline.planner), len(results.planners) > 1
     caption = f"Means of {results.config.missions:,} mission{'s' if results.config.missions > 1 else ''}."
     if compared:
-        caption += f" Gain: expected over {baseline}, paired 95% interval."
+        caption += f"\nGain: expected over {baseline}, paired 95% interval."
     grid = Table(
         box=box.SIMPLE_HEAD, caption=Text(caption), caption_justify="left", pad_edge=False, padding=(0, 0, 0, 1)
     )

@@ -69,7 +69,7 @@ def test_a_folder_of_format_1_still_runs():
     folder = ROOT / "tests/sim/data/format_1"
     summary, config = json.loads((folder / "summary.json").read_text()), load_config(folder / "config.yaml")
     assert summary["format"] == config.format == 1
-    assert run(config).planners[0].mean("expected") == pytest.approx(summary["results"][0]["expected"])
+    assert run(config).planners[0].mean("planned") == summary["results"][0]["planned"]
     starter = {"name": "learnheuristic", "model": str(folder / "model-static.json")}
     result = run(small(planners=[starter])).planners[0]
     assert result.model.observations > sum(result.column("visits"))
@@ -110,16 +110,8 @@ def test_no_child_outlives_the_run(how, code):
             process.send_signal(how)
         assert process.wait(30) == code
         assert "Traceback" not in process.stderr.read()
-    for _ in range(50):
-        children = psutil.wait_procs([each for each in children if running(each)], 0.1)[1]
-    assert not children
-
-
-def running(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    for orphan in psutil.wait_procs(children, 3)[1]:
+        assert orphan.status() == psutil.STATUS_ZOMBIE
 
 
 def test_a_broker_keeps_to_loopback_and_off_a_taken_port(broker_kind, monkeypatch):

@@ -66,6 +66,8 @@ def test_files_are_found_from_the_config_and_from_the_shell(tmp_path, monkeypatc
         (["instance.file=map.txt"], "for a generated map"),
         (["instance.start=3"], "needs instance.file"),
         (["fleet=a/b"], "fleet"),
+        (["world.telemetry=1e-9"], "at least"),
+        (["world.amendments=[{at: 1, add: [{id: x, x: 1, y: 1, required: yes}]}]"], "static"),
         (["format=2"], "newer"),
     ],
 )

@@ -1,3 +1,4 @@
+import getpass
 import json
 import subprocess
 import sys
@@ -11,12 +12,14 @@ from central.settings import Settings
 from fleet.bus import Bus
 from fleet.children import child
 from fleet.client import Client
+from fleet.credentials import Credentials
 from fleet.errors import InputError
 from fleet.messages import Dispatch, Telemetry
 from sim import PlannerError, run
-from sim.broker import free_port
+from sim.broker import find_program, free_port
 from sim.processes import serve_command
-from tests.support.simulations import ROOT, drain, go_home, numbers, scripted_planner, small
+from tests.support.brokers import need
+from tests.support.simulations import ROOT, SMALL, command, drain, go_home, numbers, scripted_planner, small
 
 ROUGH = {
     "conditions": "markov",
@@ -79,7 +82,7 @@ def test_an_external_planner_at_fault_ends_the_run(any_broker, fleet_id, answer,
 
 
 def test_no_external_planner_at_all(any_broker, fleet_id):
-    with pytest.raises(PlannerError, match="none came online"):
+    with pytest.raises(PlannerError, match="no answer to mission"):
         run(small(bus="mqtt", planners=["external"], fleet=fleet_id, world={"patience": 0.2}), broker=any_broker.url)
 
 
@@ -118,6 +121,27 @@ def test_a_live_vehicle_drives_beside_the_simulated_ones(any_broker, fleet_id):
         leg.collected for leg in simulated
     )
     assert result.model.observations == result.missions[0].visits == len(visited) + len(simulated)
+
+
+def test_a_password_reaches_the_planner_and_no_output(tmp_path):
+    program, port, secret = find_program(need("mosquitto")), free_port(), "open-sesame"
+    (tmp_path / "secret").write_text(secret)
+    subprocess.run(["mosquitto_passwd", "-b", "-c", tmp_path / "users", "me", secret], check=True)
+    settings = f"listener {port} 127.0.0.1\nset_tcp_nodelay true\nuser {getpass.getuser()}\n"
+    (tmp_path / "conf").write_text(f"{settings}password_file {tmp_path / 'users'}\n")
+    arguments = ["high", *SMALL, "--set=planners=[static]", f"--broker=mqtt://127.0.0.1:{port}"]
+    with child([program, "-c", tmp_path / "conf"], stderr=subprocess.DEVNULL):
+        with Bus(f"mqtt://127.0.0.1:{port}", "sim", credentials=Credentials(username="me", password=secret), wait=10):
+            assert "refused the login" in command(*arguments).stderr
+        done = command(*arguments, "--username=me", "--password-file", tmp_path / "secret", "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    assert secret not in done.stdout + done.stderr + "".join(file.read_text() for file in (tmp_path / "out").iterdir())
+
+
+def test_the_example_planner_serves_a_run(any_broker, fleet_id):
+    with child([sys.executable, ROOT / "examples/external_planner.py", "127.0.0.1", str(any_broker.port), fleet_id]):
+        results = run(small(bus="mqtt", planners=["external"], fleet=fleet_id), broker=any_broker.url)
+    assert results.planners[0].mean("visits") > 5
 
 
 def test_a_broker_that_is_not_there():
