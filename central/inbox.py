@@ -12,6 +12,8 @@ STRANGERS = "vehicles/+/+"
 """The one lane that all vehicles outside the mission share."""
 FLOOD = 1_000
 """So many messages past the rate limit, and a topic is muted."""
+FLOOD_BYTES = 2**17
+"""An oversized message counts as one of those for each so many bytes."""
 MUTE_SECONDS = 10.0
 MAX_LANE_BYTES = 2 * limits.MAX_OPERATOR_BYTES
 MAX_LANE_MESSAGES = 10_000
@@ -82,11 +84,13 @@ class Inbox:
         """Queue a delivery, or drop it and return the reason."""
         name = delivery.topic if delivery.topic in self._lanes else STRANGERS
         lane = self._lanes[name]
-        if lane.allowance is not None and not lane.allowance.take(now):
-            lane.excess += 1
+        if lane.allowance is not None:
+            too_fast = not lane.allowance.take(now)
+            lane.excess += too_fast + len(delivery.payload) // FLOOD_BYTES
             if lane.excess >= FLOOD:
                 lane.excess, self._muted[name] = 0, now + MUTE_SECONDS
-            return f"more than {limits.VEHICLE_RATE} messages a second on this topic"
+            if too_fast:
+                return f"more than {limits.VEHICLE_RATE} messages a second on this topic"
         if len(lane.behind) >= MAX_LANE_MESSAGES or lane.size > MAX_LANE_BYTES:
             return "too many messages on this topic are waiting"
         lane.size += len(delivery.payload)

@@ -134,7 +134,7 @@ class Bus:
     def receive(self, timeout: float | None = None) -> Delivery | None:
         """Return the next message, or `None` if none comes within `timeout` seconds."""
         try:
-            delivery = self._inbox.get(timeout=None if timeout is None else max(timeout, 0.0))
+            delivery = self._inbox.get(timeout=None if timeout is None or timeout > 1e6 else max(timeout, 0.0))
         except queue.Empty:
             return None
         self._bytes_out += len(delivery.payload)

@@ -138,10 +138,9 @@ class Client:
                 progress = self._memory.recall(mission.mission) or Progress(mission.mission, _beginning(mission))
                 if me is not None and not progress.done:
                     break
-                if me is None:
-                    self._complain(
-                        f"mission {mission.mission!r} has no vehicle {self._vehicle!r}; waiting for the next"
-                    )
+                if me is None or self._joined is None:
+                    state = "is not in" if me is None else "remembers finishing"
+                    self._complain(f"{self._vehicle} {state} mission {mission.mission!r}, and waits for a new one")
             self._listen(REPEAT_SECONDS)
         self._joined, self._progress = mission, progress
         self._trip = Trip(mission.mission, me.start)

@@ -54,6 +54,14 @@ def test_a_flood_is_unsubscribed_for_a_while():
     assert inbox.subscriptions(MUTE_SECONDS + 1) == Inbox().subscriptions(0)
 
 
+def test_huge_messages_are_a_flood_sooner():
+    inbox, _ = inbox_with()
+    for _ in range(128):
+        inbox.put(Delivery(NOISY, bytes(2**20), False), 0.0)
+        drain(inbox)
+    assert QUIET in inbox.subscriptions(1.0) and NOISY not in inbox.subscriptions(1.0)
+
+
 def test_one_topic_cannot_use_up_the_rejections():
     inbox, _ = inbox_with()
     assert sum(inbox.may_reject(NOISY, 0.0) for _ in range(1000)) == limits.REJECTION_BURST
