@@ -23,9 +23,9 @@ _SPELLINGS = {
     "service": "service servicetime serviceduration duration dwell dwelltime stoptime visittime visitduration",
     "window": "window timewindow tw openinghours hours",
     "open": "open opens opening opentime openingtime windowopen windowstart windowfrom timewindowstart twstart twopen "
-    "twearly earliest earliesttime earlieststart earliestarrival ready readytime starttime notbefore openfrom",
+    "early twearly earliest earliesttime earlieststart earliestarrival ready readytime starttime notbefore openfrom",
     "close": "close closes closing closetime closingtime windowclose windowend windowto timewindowend twend twclose "
-    "twlate latest latesttime lateststart latestarrival due duetime duedate deadline endtime notafter openuntil",
+    "late twlate latest latesttime lateststart latestarrival due duetime duedate deadline endtime notafter openuntil",
     "required": "required mandatory must mustvisit compulsory isrequired",
     "penalty": "penalty failpenalty failurepenalty",
 }

@@ -56,7 +56,9 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         raise InputError(f"--encoding: {shown(encoding)} is not a known encoding, such as cp1252") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{source}: line {line} is not {encoding} text; save the file as UTF-8") from None
+        raise InputError(
+            f"{source}: line {line} is not {encoding} text; retype it, or save the file as UTF-8"
+        ) from None
     if "\0" in text:
         raise InputError(f"{source}: this is not a text file; save the data as CSV or xlsx")
     text = re.sub("\r+\n|\r", "\n", re.sub("\r{3,}", "\r\r", text))
@@ -78,6 +80,9 @@ def _detect(data: bytes, source: str) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
+        mended = data.decode(errors="replace")
+        if len(mended) - len(mended.encode("ascii", "ignore")) >= 3 * mended.count("\ufffd"):
+            return "utf-8"  # with a few stray bytes, whose line the error then names
         encoding = _code_page(data)
         example = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", data[: 2**20].decode(encoding, "replace"))
         reading = f", which gives {shown(example[0])}" if example else ""

@@ -89,3 +89,11 @@ def test_numbered_labels_are_not_taken_for_a_further_node(refusal, write):
     assert "no column is labelled '0'" in refusal(
         stops, range=9, start="0", distances=write(",1,2\n1,0,7\n2,7,0\n", "m")
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "entry"),
+    [("0,1.234\n2,0", 1.234), ("0;1,234\n2,5;0", 1.234), ("0;1.234\n2,5;0", 1234), ('0,"1,234"\n2.5,0', 1234)],
+)
+def test_the_other_entries_settle_a_mark(write, text, entry):
+    assert read_matrix(write(text), ["a", "b"])[0][1] == entry

@@ -78,6 +78,10 @@ def test_a_code_page_is_guessed_and_said(read, caplog, encoding, names):
     assert f"read as {encoding}" in caplog.text
 
 
+def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page(refusal):
+    assert "line 4 is not utf-8" in refusal(CLEAN.encode().replace(b"007", b"\xe9"), **FLAGS)
+
+
 def test_a_named_encoding_outranks_the_guess(read, refusal):
     content = "id,x,y\nDepot,0,0\nPlzeň,1,1\n".encode("cp1250")
     assert read(content, encoding="cp1250", **FLAGS).nodes[1].id == "Plzeň"
