@@ -2,7 +2,7 @@
 # A call pays only if the goods are ready and there is somewhere to park. No figure here was measured.
 
 instance: city-mission.yaml   # the fleet; the stops, with windows and service times, are in city-stops.csv
-missions: 30                  # days
+missions: 20                  # days
 seed: 1
 planners: [static, savings, learnheuristic, lookahead]
 bus: mqtt

@@ -5,7 +5,7 @@ instance:                # a generated map; or a file, as in --set instance=stop
   stops: 100
   vehicles: 3
   seed: 1
-missions: 50             # each planner learns from nothing, and carries on from mission to mission
+missions: 30             # each planner learns from nothing, and carries on from mission to mission
 seed: 1                  # all planners face the same draws
 planners: [static, savings, learnheuristic, lookahead]
 bus: mqtt                # direct skips the sockets, and gives the same numbers

@@ -165,7 +165,7 @@ def load_config(path_or_name: str | Path, overrides: Iterable[str] = ()) -> Conf
     data = load_yaml(path)
     data = {} if data is None else data
     if not isinstance(data, dict) or data.keys() & {"nodes", "stops"}:
-        raise InputError(f"{path}: this is no config, with keys such as `missions`; for a map, --set instance={path}")
+        raise InputError(f"{path}: this is not a config; to simulate a map, give: high --set instance={path}")
     anchor_files(data, path.parent)
     overrides = list(overrides)
     for override in overrides:
