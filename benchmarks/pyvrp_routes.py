@@ -10,8 +10,12 @@ from pyvrp.stop import MaxRuntime
 from fleet.geometry import travel_matrices
 from fleet.mission import Mission
 
-PRIZE_WEIGHT = 1.0
-"""What a stop of mean reward is worth, in ranges of driving. PyVRP minimises distance plus the prizes missed."""
+PRIZE_WEIGHT = 30_000
+"""What a stop of mean reward is worth, in mean distances to the nearest other stop.
+
+PyVRP minimises distance plus the prizes missed. It does best when prizes are on the scale of its opening penalty for
+excess distance, so that it searches on both sides of the limit.
+"""
 
 
 def pyvrp_routes(mission: Mission, seconds: float, seed: int) -> list[list[str]]:
@@ -25,7 +29,8 @@ def pyvrp_routes(mission: Mission, seconds: float, seed: int) -> list[list[str]]
     idle = [nodes[0].id, nodes[last].id] if distances[0, last] <= limit else [nodes[0].id]
     if not stops:
         return [idle] * len(mission.vehicles)
-    prize = PRIZE_WEIGHT * limit / np.mean([nodes[i].reward for i in stops])
+    spacing = max(1.0, np.sort(distances[stops], axis=1)[:, 1].mean())
+    prize = PRIZE_WEIGHT * spacing / np.mean([nodes[i].reward for i in stops])
     data = pyvrp.ProblemData(
         [pyvrp.Location(node.x, node.y) for node in nodes],
         [pyvrp.Client(i, prize=round(prize * nodes[i].reward), required=False) for i in stops],

@@ -1,6 +1,7 @@
 """`python -m sim.study CONFIG`: run a study, and write its tables and figures."""
 
 import argparse
+import logging
 import os
 import sys
 from pathlib import Path
@@ -24,6 +25,7 @@ def main() -> int:
     args = parser.parse_args()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # before NumPy loads, so that this process computes as a worker does
+    logging.getLogger("distributed.client").disabled = True  # it logs tracebacks for what is reported in a line
 
     from sim.study.design import load_study
 

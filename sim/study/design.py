@@ -48,7 +48,7 @@ class Study(Struct, frozen=True):
     def config(self, instance: dict[str, Any], name: str, point: dict[str, Any]) -> Config:
         """Return the run for one instance at one point of the grid."""
         data = copy.deepcopy(self.base)
-        data["instance"] = (data.get("instance") or {}) | instance
+        data["instance"] = instance | (data.get("instance") or {})
         data.setdefault("planners", Config().planners)
         changes = [point, *(keys for pattern, keys in self.design.exceptions.items() if fnmatchcase(name, pattern))]
         for key, value in itertools.chain.from_iterable(change.items() for change in changes):

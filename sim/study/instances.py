@@ -59,7 +59,7 @@ def _in_folder(study: Study, folder: Path) -> list[str | dict[str, Any]]:
 
 
 def _named(study: Study, keys: dict[str, Any]) -> Map:
-    instance = convert((study.base.get("instance") or {}) | keys, Instance, f"{study.source}: instances")
+    instance = convert(keys | (study.base.get("instance") or {}), Instance, f"{study.source}: instances")
     if instance.file is not None:
         return Map(Path(instance.file).stem, keys)
     mission = load_instance(instance)

@@ -15,20 +15,25 @@ LOG_SECONDS = 30
 def progress_bar(console: Console, cells: int, missions: int) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with the number of missions of each cell that ends.
 
-    The time left assumes that cells run in no particular order.
+    The time left assumes that cells run in no particular order. It is measured from the first cell's end, which
+    leaves out the workers' start.
     """
     began = logged = time.monotonic()
-    cells_done = missions_done = 0
+    cells_done = missions_done = first = 0
     bar = Progress(
         BarColumn(), TextColumn("{task.description}"), console=console, transient=True, disable=not console.is_terminal
     )
     task = bar.add_task(f"0 of {cells:,} cells", total=missions)
 
     def advance(count: int) -> None:
-        nonlocal cells_done, missions_done, logged
+        nonlocal cells_done, missions_done, first, began, logged
         cells_done, missions_done, now = cells_done + 1, missions_done + count, time.monotonic()
-        left = timedelta(seconds=round((now - began) * (missions / missions_done - 1)))
-        text = f"{cells_done:,} of {cells:,} cells, about {left} left"
+        text = f"{cells_done:,} of {cells:,} cells"
+        if first:
+            seconds = (now - began) * (missions - missions_done) / (missions_done - first)
+            text += f", about {timedelta(seconds=round(seconds))} left"
+        else:
+            first, began = count, now
         bar.update(task, completed=missions_done, description=text)
         if not console.is_terminal and now - logged >= LOG_SECONDS:
             logged = now

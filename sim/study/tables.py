@@ -30,18 +30,18 @@ def _percent(gain: Estimate | None, sign: int) -> str:
     return f"{sign * gain.value + 0:+.1f}" + ("" if gain.margin is None else f" ± {gain.margin:.1f}")
 
 
-_REWARD = {"Time": _mean("seconds", 2), "OF": _mean("planned", 1), "Dyn. OF": _mean("collected", 1)}
-_REWARD["Gap %"] = _gap("collected")
+_PAID = {"Dyn. OF": _mean("collected", 1), "Gap %": _gap("collected")}
+_REWARD = {"Time": _mean("seconds", 2), "OF": _mean("planned", 1), **_PAID}
 _VISITS = {"Nodes": _mean("visits", 2), "Fails": _mean("fails", 2), "Gap %": _gap("fails", -1)}
-_SUMMARY = {"Dyn. OF": _REWARD["Dyn. OF"], "Gap %": _REWARD["Gap %"], "Expected": _mean("expected", 1)}
-_SUMMARY |= {"Expected gap %": _gap("expected"), "Fewer fails %": _VISITS["Gap %"]}
+_SUMMARY = {**_PAID, "Expected": _mean("expected", 1), "Its gap %": _gap("expected"), "Fails": _mean("fails", 2)}
 
 
 def reward_table(comparison: Comparison, levels: Sequence[str]) -> Table:
     """Return the upper half of Table 2."""
     note = (
-        "Time is seconds for all of a cell's missions. OF is the reward of the stops visited in a mission, and Dyn. OF "
-        f"what they paid. The gap is the gain in Dyn. OF over {comparison.baseline}, with a paired 95% interval."
+        "n counts instances. Time is seconds for all of a cell's missions. "
+        "OF is the reward of the stops visited in a mission, and Dyn. OF what they paid. "
+        f"The gap is the gain in Dyn. OF over {comparison.baseline}, with a paired 95% interval."
     )
     return _by_group("Table 2, reward", comparison, levels, _REWARD, note)
 
@@ -49,7 +49,7 @@ def reward_table(comparison: Comparison, levels: Sequence[str]) -> Table:
 def visits_table(comparison: Comparison, levels: Sequence[str]) -> Table:
     """Return the lower half of Table 2."""
     note = (
-        "Nodes are the visits in a mission, and fails those that did not pay. "
+        "n counts instances. Nodes are the visits in a mission, and fails those that did not pay. "
         f"The gap is how many fewer fail than under {comparison.baseline}, with a paired 95% interval."
     )
     return _by_group("Table 2, visits", comparison, levels, _VISITS, note)

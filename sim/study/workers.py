@@ -5,8 +5,9 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 
 from joblib import Parallel, delayed, parallel_config
 
@@ -54,6 +55,7 @@ def _run_alone(cell: Cell, jobs: int) -> Outcome | Failure:
 
 
 def _in_pool(cells: list[Cell], jobs: int) -> Iterator[Outcome | Failure]:
+    warnings.filterwarnings("ignore", ".*adjusting the input task iterator", module="joblib")  # said after Ctrl-C
     with parallel_config("loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)):
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
     return pool(delayed(run_cell)(cell) for cell in cells)
@@ -91,6 +93,10 @@ def run_on_dask(cells: Sequence[Cell], scheduler: str) -> Generator[Outcome | Fa
                 end = future.result()
             except KilledWorker:
                 end = Failure(key, _DIED)
+            except CancelledError:
+                raise InputError(
+                    f"--scheduler {scheduler}: the cluster is gone; run the study again to resume"
+                ) from None
             except Exception as error:
                 end = Failure(key, " ".join(f"Dask: {type(error).__name__}: {error}".split()))
             future.release()

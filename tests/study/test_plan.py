@@ -59,7 +59,7 @@ def test_a_grid_over_one_planners_option_plays_the_others_once(tmp_path):
 
 @pytest.mark.parametrize(
     "change",
-    ["missions=4", "seed=9", "world.level=low", "world.conditions=markov", "instance.range=30", "planners=[savings]"],
+    ["missions=4", "seed=9", "world.level=low", "world.conditions=markov", "instance.vehicles=3", "planners=[savings]"],
 )
 def test_a_changed_config_shares_no_cell(tmp_path, change):
     assert not keys(small_study(tmp_path)) & keys(small_study(tmp_path, change))
