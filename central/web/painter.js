@@ -27,6 +27,7 @@ export class Painter {
 
   ground(pen, view, { vehicles, stateOf, readings }, chosen) {
     this.#grid(pen, view);
+    const stamp = stamper(pen);
     const visible = [];
     this.scene.stops.forEach((stop, index) => {
       const [x, y] = view.at(stop.x, stop.y);
@@ -37,15 +38,15 @@ export class Painter {
     for (const { x, y, r, state, reading } of visible) {
       if (reading <= 0 || (state !== "open" && state !== "assigned")) continue;
       pen.globalAlpha = reading;
-      stamp(pen, "reading", x, y, Math.min(1.7 * r, r + 5));
+      stamp("reading", x, y, Math.min(1.7 * r, r + 5));
     }
     for (const vehicle of vehicles) this.#paths(pen, view, vehicle, chosen);
     pen.globalAlpha = 1;
     for (const shape of DRAWING_ORDER) {
       for (const { stop, x, y, r, state } of visible) {
         if (state !== shape) continue;
-        stamp(pen, state, x, y, r);
-        if (stop.required) stamp(pen, "required", x, y, r);
+        stamp(state, x, y, r);
+        if (stop.required) stamp("required", x, y, r);
       }
     }
     const roomy = visible.length * PIXELS_FOR_A_LABEL < view.width * view.height;
@@ -150,11 +151,15 @@ export class Painter {
   }
 }
 
-function stamp(pen, shape, x, y, r) {
-  const image = sprite(shape, r);
-  const size = image.width / devicePixelRatio;
-  const snap = (middle) => Math.round((middle - size / 2) * devicePixelRatio) / devicePixelRatio;
-  pen.drawImage(image, snap(x), snap(y), size, size);
+/** A function that copies symbols onto whole pixels of the screen. */
+function stamper(pen) {
+  const ratio = devicePixelRatio;
+  return (shape, x, y, r) => {
+    const image = sprite(shape, r, ratio);
+    const side = image.width;
+    const [left, top] = [Math.round(x * ratio - side / 2), Math.round(y * ratio - side / 2)];
+    pen.drawImage(image, left / ratio, top / ratio, side / ratio, side / ratio);
+  };
 }
 
 /** Write labels centred on their points, inside the frame, leaving out those that would cover an earlier one. */

@@ -100,14 +100,14 @@ const SHAPES = {
 const sprites = new Map();
 
 /** A symbol drawn once at the screen's resolution: thousands are copied far faster than they are traced. */
-export function sprite(shape, radius) {
+export function sprite(shape, radius, ratio = devicePixelRatio) {
   const r = Math.round(2 * radius) / 2;
-  const key = `${shape} ${r} ${devicePixelRatio}`;
+  const key = `${shape} ${r} ${ratio}`;
   if (!sprites.has(key)) {
-    const half = Math.ceil((1.25 * r + 3.5) * devicePixelRatio);
+    const half = Math.ceil((1.25 * r + 3.5) * ratio);
     const canvas = element("canvas", { width: 2 * half, height: 2 * half });
     const pen = canvas.getContext("2d");
-    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, half, half);
+    pen.setTransform(ratio, 0, 0, ratio, half, half);
     pen.lineCap = pen.lineJoin = "round";
     SHAPES[shape](pen, r);
     sprites.set(key, canvas);
