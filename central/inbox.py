@@ -15,6 +15,8 @@ FLOOD = 1_000
 FLOOD_BYTES = 2**17
 """An oversized message counts as one of those for each so many bytes."""
 MUTE_SECONDS = 10.0
+LONGEST_MUTE_SECONDS = 160.0
+"""Each mute is twice as long as the last, up to this: the backlog before one delays everybody."""
 MAX_LANE_BYTES = 2 * limits.MAX_OPERATOR_BYTES
 MAX_LANE_MESSAGES = 10_000
 
@@ -49,6 +51,7 @@ class _Lane:
     in_line: int = 0
     size: int = 0
     excess: int = 0
+    next_mute: float = MUTE_SECONDS
 
 
 class Inbox:
@@ -88,7 +91,8 @@ class Inbox:
             too_fast = not lane.allowance.take(now)
             lane.excess += too_fast + len(delivery.payload) // FLOOD_BYTES
             if lane.excess >= FLOOD:
-                lane.excess, self._muted[name] = 0, now + MUTE_SECONDS
+                lane.excess, self._muted[name] = 0, now + lane.next_mute
+                lane.next_mute = min(2 * lane.next_mute, LONGEST_MUTE_SECONDS)
             if too_fast:
                 return f"more than {limits.VEHICLE_RATE} messages a second on this topic"
         if len(lane.behind) >= MAX_LANE_MESSAGES or lane.size > MAX_LANE_BYTES:

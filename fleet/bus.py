@@ -4,12 +4,12 @@ import argparse
 import contextlib
 import dataclasses
 import logging
-import queue
+import math
 import secrets
 import socket
 import ssl
-import threading
 import time
+from collections import deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
@@ -21,6 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from fleet import topics
 from fleet.credentials import Credentials
 from fleet.errors import InputError
+from fleet.pump import Pump
 from fleet.topics import Envelope
 
 KEEPALIVE_SECONDS = 20
@@ -84,17 +85,18 @@ class Bus:
         """How many messages came while the queue was full."""
         self._address, self._root = parse_url(url), topics.root(fleet)
         self._subscriptions, self._will, self._birth, self._wait = list(subscriptions), will, birth, wait
-        self._inbox: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
-        self._bytes_in = self._bytes_out = 0  # one counter a thread, so neither needs a lock
-        self._ready, self._settled = threading.Event(), threading.Event()
+        self._inbox: deque[Delivery] = deque()
+        self._bytes_in = self._bytes_out = 0  # each has one writer at a time, so neither needs a lock
+        self._ready = self._settled = False
         self._refusal: str | None = None
         self._last_sent: mqtt.MQTTMessageInfo | None = None
         self._client = self._make_client(credentials or Credentials.from_environment())
+        self._pump = Pump(self._client)
 
     @property
     def connected(self) -> bool:
         """Whether it is connected and subscribed now."""
-        return self._ready.is_set()
+        return self._ready
 
     def __enter__(self) -> Self:
         deadline, told = time.monotonic() + self._wait, False
@@ -110,9 +112,7 @@ class Bus:
     def __exit__(self, *exception: object) -> None:
         if self._will is not None:
             self.publish(*self._will)
-        if self._last_sent is not None and self.connected:
-            with contextlib.suppress(RuntimeError, ValueError):
-                self._last_sent.wait_for_publish(HANDSHAKE_SECONDS)
+        self._pump.run_until(self._flushed, 1.0 if any(exception) else HANDSHAKE_SECONDS)
         self._disconnect()
 
     def publish(self, topic: str, message: Any) -> bool:
@@ -120,11 +120,12 @@ class Bus:
 
         Return false if it was dropped because the broker is away or far behind: the protocol repeats what matters.
         """
-        if not self._client.is_connected():
+        if not self._ready:
             return False
         channel = topics.CHANNELS[topics.split(topic)[0]]
         payload = message if isinstance(message, bytes) else msgspec.json.encode(message)
-        sent = self._client.publish(self._root + topic, payload, channel.qos, channel.retained)
+        with self._pump.lock:
+            sent = self._client.publish(self._root + topic, payload, channel.qos, channel.retained)
         if sent.rc != mqtt.MQTT_ERR_SUCCESS:
             return False
         if channel.qos:
@@ -133,28 +134,37 @@ class Bus:
 
     def receive(self, timeout: float | None = None) -> Delivery | None:
         """Return the next message, or `None` if none comes within `timeout` seconds."""
-        try:
-            delivery = self._inbox.get(timeout=None if timeout is None or timeout > 1e6 else max(timeout, 0.0))
-        except queue.Empty:
+        if not self._inbox and not self._pump.run_until(self._has_mail, math.inf if timeout is None else timeout):
             return None
+        delivery = self._inbox.popleft()
         self._bytes_out += len(delivery.payload)
         return delivery
 
     def resubscribe(self, subscriptions: Iterable[str]) -> None:
         """Replace the subscriptions. A topic that both the old and the new cover may come twice, but is not missed."""
         old, self._subscriptions = self._subscriptions, list(subscriptions)
-        if added := set(self._subscriptions) - set(old):
-            self._subscribe(sorted(added))
-        if removed := set(old) - set(self._subscriptions):
-            self._client.unsubscribe([self._root + topic for topic in removed])
+        if not self._client.is_connected():
+            return
+        with self._pump.lock:
+            if added := set(self._subscriptions) - set(old):
+                self._subscribe(sorted(added))
+            if removed := set(old) - set(self._subscriptions):
+                self._client.unsubscribe([self._root + topic for topic in removed])
 
     def revoke_will(self) -> None:
         """Leave without a word at a clean end, because the will's topic belongs to someone else."""
         self._will = None
 
+    def _has_mail(self) -> bool:
+        return bool(self._inbox)
+
+    def _flushed(self) -> bool:
+        acknowledged = self._last_sent is None or self._last_sent.is_published()
+        return not self._ready or (acknowledged and not self._client.want_write())
+
     def _make_client(self, credentials: Credentials) -> mqtt.Client:
         # Two clients with one id evict each other for ever, and NATS refuses an id with a dot.
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, "dynatop" + secrets.token_hex(8), protocol=mqtt.MQTTv311)
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, "dynatop" + secrets.token_hex(8), reconnect_on_failure=False)
         username, password = credentials.login()
         client.username_pw_set(username, password)
         if self._address.tls:
@@ -167,16 +177,14 @@ class Bus:
             client.will_set(self._root + topic, msgspec.json.encode(message), channel.qos, channel.retained)
         client.max_inflight_messages_set(0)
         client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
-        client.reconnect_delay_set(0.1, 2)  # type: ignore[arg-type]
-        client.suppress_exceptions = True  # one that escaped a callback would end the network thread unseen
         client.on_socket_open = _send_at_once
+        client.on_pre_connect = self._on_disconnect  # for a connection that the pump has had to close
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_disconnect, client.on_message = self._on_disconnect, self._on_message
         return client
 
     def _connect(self) -> str | None:
         """Try once. Return what went wrong if it may pass, and raise if it will not."""
-        self._settled.clear()
         try:
             self._client.connect(self._address.host, self._address.port, KEEPALIVE_SECONDS)
         except ssl.SSLCertVerificationError as error:
@@ -186,9 +194,10 @@ class Bus:
             ) from None
         except OSError as error:
             return error.strerror or str(error)
-        self._client.loop_start()
-        answered = self._settled.wait(HANDSHAKE_SECONDS)
+        self._settled = self._client.socket() is None
+        answered = self._pump.run_until(lambda: self._settled, HANDSHAKE_SECONDS)
         if self.connected:
+            self._pump.start()
             return None
         self._disconnect()
         if self._refusal is not None:
@@ -198,9 +207,8 @@ class Bus:
         return "it hung up; it may want " + ("a client certificate" if self._address.tls else "mqtts://")
 
     def _disconnect(self) -> None:
-        self._ready.clear()
-        self._client.disconnect()
-        self._client.loop_stop()
+        self._ready = False
+        self._pump.stop()
 
     def _subscribe(self, subscriptions: list[str]) -> None:
         # A clean session is never sent anything again, so QoS 1 towards it would add only acknowledgements,
@@ -226,30 +234,29 @@ class Bus:
         if self.connections and what != self._refusal:
             log.warning("the broker at %s refused %s", self.url, what)
         self._refusal = what
-        self._settled.set()
+        self._settled = True
 
     def _begin(self) -> None:
         if self.connections:
             log.info("connected again to %s", self.url)
+        self._refusal, self._ready = None, True
         if self._birth is not None:
             self.publish(*self._birth)
-        self._refusal = None
-        self._ready.set()
         self.connections += 1
-        self._settled.set()
+        self._settled = True
 
     def _on_disconnect(self, *details: Any) -> None:
         if self.connected:
             log.info("lost the broker at %s; trying again", self.url)
-        self._ready.clear()
-        self._settled.set()
+        self._ready = False
+        self._settled = True
 
     def _on_message(self, client: mqtt.Client, userdata: Any, message: mqtt.MQTTMessage) -> None:
-        if self._inbox.qsize() >= MAX_WAITING or self._bytes_in - self._bytes_out > MAX_WAITING_BYTES:
+        if len(self._inbox) >= MAX_WAITING or self._bytes_in - self._bytes_out > MAX_WAITING_BYTES:
             self.dropped += 1
             return
         self._bytes_in += len(message.payload)
-        self._inbox.put(Delivery(message.topic[len(self._root) :], bytes(message.payload), bool(message.retain)))
+        self._inbox.append(Delivery(message.topic[len(self._root) :], bytes(message.payload), bool(message.retain)))
 
 
 def _send_at_once(client: mqtt.Client, userdata: Any, connection: Any) -> None:

@@ -1,6 +1,7 @@
 import json
 import statistics
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import given
@@ -57,6 +58,27 @@ def test_a_clean_end_publishes_the_will(broker, fleet_id):
         with Bus(broker.url, fleet_id, will=(STATUS, VehicleStatus(False))):
             pass
         assert not onlooker.expect(STATUS).online
+
+
+def test_large_messages_flow_while_nobody_receives(broker, fleet_id):
+    payload = bytes(20 * 2**20)
+    with Bus(broker.url, fleet_id, ["stops"]) as listener, Bus(broker.url, fleet_id) as sender:
+        sender.publish("stops", payload)
+        assert listener.receive(60).payload == payload
+
+
+def test_an_idle_bus_stays_connected(any_broker, fleet_id, monkeypatch):
+    monkeypatch.setattr(bus_module, "KEEPALIVE_SECONDS", 1)
+    with Bus(any_broker.url, fleet_id) as bus:
+        time.sleep(2.5)
+        assert bus.connected and bus.connections == 1
+
+
+def test_threads_publish_while_one_receives(any_broker, fleet_id):
+    with Bus(any_broker.url, fleet_id, ["stops"]) as bus, ThreadPoolExecutor(4) as pool:
+        sent = [str(number).encode() * 100 for number in range(500)]
+        results = pool.map(lambda payload: bus.publish("stops", payload), sent)
+        assert sorted(bus.receive(30).payload for _ in sent) == sorted(sent) and all(results)
 
 
 def test_the_queue_is_bounded(any_broker, fleet_id, monkeypatch):

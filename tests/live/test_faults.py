@@ -3,7 +3,7 @@ from tests.support.live import ROOT, run
 
 
 def test_the_referee_finds_no_fault_through_kills_on_a_bad_network(shared, broker_kind):
-    counts = run_faults(shared / "referee.py", broker_kind, planner_kills=2, broker_kills=1, seed=3)
+    counts = run_faults(shared / "referee.py", broker_kind, planner_kills=2, broker_kills=1, planner="learnheuristic")
     assert counts["decisions"] > 50 and counts["repeated"] and counts["late"]
 
 

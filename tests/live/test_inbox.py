@@ -52,6 +52,9 @@ def test_a_flood_is_unsubscribed_for_a_while():
     assert {QUIET, "vehicles/ev1/telemetry", "mission"} <= set(muted)
     assert not {NOISY, "vehicles/+/request"} & set(muted)
     assert inbox.subscriptions(MUTE_SECONDS + 1) == Inbox().subscriptions(0)
+    for _ in range(limits.VEHICLE_BURST + FLOOD):
+        inbox.put(Delivery(NOISY, b"{}", False), 100.0)
+    assert inbox.subscriptions(100 + MUTE_SECONDS + 1) == muted
 
 
 def test_huge_messages_are_a_flood_sooner():
