@@ -1,31 +1,22 @@
 import pytest
 from hypothesis import given, settings
 
-from benchmarks.checker import check_routes
 from central.solving.exact import exact_routes
 from central.solving.reach import Roads
 from central.solving.solution import solve
 from fleet.errors import InputError
 from fleet.mission import Mission, Node, Vehicle
-from tests.support.brute_force import best_value
+from tests.support.brute_force import solve_and_compare
 from tests.support.tiny_missions import missions_with_probabilities
 
 
 @settings(max_examples=200)
 @given(missions_with_probabilities())
 def test_the_exact_model_meets_brute_force(case):
-    mission, probabilities = case
-    best = best_value(mission, probabilities)
-    if best is None:
-        with pytest.raises(InputError, match="required stop 's"):
-            solve(mission, exact=True, probabilities=probabilities)
-        return
-    solution = solve(mission, exact=True, probabilities=probabilities)
-    assert check_routes(mission, solution.routes) == solution.reward
-    assert solution.proved
-    assert (solution.reward if probabilities is None else solution.expected) == pytest.approx(best)
-    assert solution.bound == pytest.approx(best)
-    assert "search ended" not in {left.reason for left in solution.left_out}
+    if solution := solve_and_compare(*case, exact=True):
+        assert solution.proved
+        assert solution.bound in (solution.reward, solution.expected)
+        assert "search ended" not in {left.reason for left in solution.left_out}
 
 
 def one_van(*stops, range):

@@ -3,24 +3,15 @@ from hypothesis import given, settings
 
 from benchmarks.checker import check_routes
 from central.solving.solution import solve
-from fleet.errors import InputError
 from fleet.formats import read_mission
-from tests.support.brute_force import best_value
+from tests.support.brute_force import solve_and_compare
 from tests.support.tiny_missions import FEATURES, missions_with_probabilities, tiny_mission
 
 
 @settings(max_examples=200)
 @given(missions_with_probabilities())
 def test_the_search_meets_brute_force(case):
-    mission, probabilities = case
-    best = best_value(mission, probabilities)
-    if best is None:
-        with pytest.raises(InputError, match=r"'s[0-9]'"):
-            solve(mission, rounds=2000, jobs=1, probabilities=probabilities)
-        return
-    solution = solve(mission, rounds=2000, jobs=1, probabilities=probabilities)
-    assert check_routes(mission, solution.routes) == solution.reward
-    assert (solution.reward if probabilities is None else solution.expected) == pytest.approx(best)
+    solve_and_compare(*case, rounds=2000, jobs=1)
 
 
 @pytest.mark.parametrize("feature", [feature for feature in FEATURES if feature != "required"])

@@ -2,7 +2,11 @@
 
 from itertools import combinations, permutations
 
-from benchmarks.checker import Checker
+import pytest
+
+from benchmarks.checker import Checker, check_routes
+from central.solving.solution import solve
+from fleet.errors import InputError
 
 
 def worth(stop, probabilities):
@@ -30,3 +34,17 @@ def best_value(mission, probabilities=None):
     required = {stop.id for stop in checker.stops.values() if stop.required}
     values = [sum(worth(checker.stops[s], probabilities) for s in stops) for stops in served if required <= stops]
     return max(values, default=None)
+
+
+def solve_and_compare(mission, probabilities, **method):
+    """Assert that `solve` finds feasible routes of the best value, or refuses where there are none."""
+    best = best_value(mission, probabilities)
+    if best is None:
+        with pytest.raises(InputError, match=r"required stop 's[0-9]'"):
+            solve(mission, probabilities=probabilities, **method)
+        return None
+    solution = solve(mission, probabilities=probabilities, **method)
+    assert check_routes(mission, solution.routes) == solution.reward
+    value = solution.reward if probabilities is None else solution.expected
+    assert value == pytest.approx(best), f"{value} is not the best value, {best}"
+    return solution
