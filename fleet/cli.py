@@ -1,5 +1,6 @@
 """What every command does with an error: one line on standard error, and an exit code."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -10,6 +11,8 @@ from fleet.errors import InputError
 
 def run_command(command: Callable[[], int | None]) -> NoReturn:
     """Run a command and exit: with its code, with 2 for bad input or an unusable file, with 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
         code = command()
         sys.stdout.flush()
