@@ -18,7 +18,7 @@ from fleet.topics import Envelope, split
 
 TICK_SECONDS = 0.05
 REPAIR_SECONDS = 1.0
-MAX_INTAKE = 2_000
+MAX_INTAKE = 200
 """The most messages taken from the bus between two that are handled."""
 
 log = logging.getLogger("dynatop")
