@@ -123,7 +123,8 @@ class Client:
         self, *, x: float | None = None, y: float | None = None, lat: float | None = None, lon: float | None = None
     ) -> None:
         """Publish the position, time and battery. Call it often: a silent vehicle loses its stops."""
-        self._listen(0)
+        if self.replaced:
+            return
         x, y, lat, lon = (None if number is None else float(number) for number in (x, y, lat, lon))
         to = None if self._progress.dispatch is None else self._progress.dispatch.go
         message = Telemetry(self.mission.mission, self._time(), self._battery(), x, y, lat, lon, to)
