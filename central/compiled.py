@@ -1,12 +1,13 @@
 """How hot loops are compiled, and the random numbers that they draw.
 
 Compiled code works in arrays that Python allocates. That lets it run without reference counting, which
-otherwise costs more than the arithmetic when named tuples of arrays are passed around.
+otherwise costs more than the arithmetic when arrays are passed around.
 """
 
 import hashlib
 import math
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -33,7 +34,7 @@ def _cache_folder() -> str:
     """Name the cache by all compiled sources: Numba alone would miss a change to a callee in another file."""
     package = Path(__file__).parent
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(text for text in sources if b"\n@compiled" in text or b"\n@inline" in text))
+    digest = hashlib.sha256(b"".join(text for text in sources if re.search(rb"\n@(compiled|inline|unbox)", text)))
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dynatop")  # noqa: PTH111
     for home in filter(None, (numba.config.CACHE_DIR, package / "__pycache__", user_cache)):
         folder = Path(home, f"numba-{digest.hexdigest()[:16]}")
@@ -92,7 +93,7 @@ event.register("numba:compile", _Notice())
 
 def new_dice(*seed: int) -> Dice:
     """Return a generator for compiled code."""
-    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
 
 
 @inline

@@ -1,10 +1,11 @@
 """A mission as arrays, and the hard constraints on them."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from central.bundle import Bundle
 from central.compiled import Floats, Indices, Records, compiled, compiled_part, inline, records
 from fleet.geometry import travel_matrices
 from fleet.mission import TOLERANCE, Mission, Vehicle
@@ -21,7 +22,8 @@ VEHICLE = records(at=int, end=int, clock=float, left=float, battery=float, drain
 out of the mission), its charge, the charge it uses per distance, and its time per unit of duration."""
 
 
-class Problem(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Problem(Bundle):
     """The map, and the state of the stops and vehicles on it. Stops are indexed as the mission's nodes."""
 
     distance: Floats
@@ -39,7 +41,7 @@ class Problem(NamedTuple):
 
     def copy(self) -> "Problem":
         """Return a problem with its own state, on the same map."""
-        return self._replace(open=self.open.copy(), vehicles=self.vehicles.copy())
+        return replace(self, open=self.open.copy(), vehicles=self.vehicles.copy())
 
 
 def build_problem(mission: Mission, types: Mapping[str, int], *, live: bool) -> Problem:

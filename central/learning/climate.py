@@ -42,8 +42,8 @@ def usual(factor: Records) -> tuple[float, float]:
 
 @compiled_part
 def _add_pair(lags: Records, lag: float, before: float, across: float) -> None:
-    if lag > 0:
-        sums = lags[min(max(int(math.log2(lag) - _SHORTEST_LAG_LOG2), 0), LAG_BINS - 1)]
+    if lag > 2.0**_SHORTEST_LAG_LOG2:
+        sums = lags[min(int(math.log2(lag) - _SHORTEST_LAG_LOG2), LAG_BINS - 1)]
         sums.lag = _MEMORY * sums.lag + lag * before
         sums.before = _MEMORY * sums.before + before
         sums.across = _MEMORY * sums.across + across

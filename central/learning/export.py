@@ -1,5 +1,7 @@
 """The stored form of a model: JSON, with a format version."""
 
+from typing import Any
+
 import msgspec
 from msgspec import Struct
 
@@ -40,7 +42,7 @@ def encode_model(model: Model) -> bytes:
     for name, column in model.factors.items():
         lags = model.lags[column]
         used = zip(*lags["before"].nonzero(), strict=True)
-        sums = [(int(rate), int(k), *lags[rate, k].item()) for rate, k in used]
+        sums: list[Any] = [(int(rate), int(k), *lags[rate, k].item()) for rate, k in used]
         weight, total, squares, hold, drift = model.climate[column].item()
         factors[name] = _Factor(weight, total, squares, hold, drift, sums)
     return msgspec.json.encode(_Stored(FORMAT, VERSION, model.observations, model.report().types, factors))
@@ -53,7 +55,9 @@ def decode_model(text: bytes | str) -> Model:
         if header.format != FORMAT:
             raise InputError(f"this is a {header.format!r} file, not an exported model")
         if header.version > VERSION:
-            raise InputError(f"the model has format {header.version}, and this release reads {VERSION}; upgrade dynatop")
+            raise InputError(
+                f"the model has format {header.version}, and this release reads {VERSION}; upgrade dynatop"
+            )
         stored = msgspec.json.decode(text, type=_Stored)
     except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
         raise InputError(f"not an exported model: {error}") from None

@@ -1,15 +1,18 @@
 """The chance that a stop pays some time from now, given readings that fade."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from central.bundle import Bundle
 from central.compiled import Floats, Indices, Records, compiled, compiled_part, inline
 from central.learning.climate import usual
 from central.learning.logistic import BATTERY, FIRST_FACTOR, INTERCEPT, sigmoid
 from central.problem import Problem, arc, service_start
 
 
-class Forecast(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Forecast(Bundle):
     """Weights by stop type, each factor's climate, and the latest readings by stop and factor."""
 
     weights: Floats

@@ -14,6 +14,7 @@ from central.learning.forecast import Forecast, chance_at
 from fleet import limits
 from fleet.checks import RESERVED_FACTORS, check_between
 from fleet.errors import InputError
+from fleet.files import replacing
 from fleet.messages import ModelReport, TypeBelief
 
 
@@ -116,13 +117,8 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Export the model. The file appears whole or not at all."""
-        draft = Path(f"{os.fspath(path)}.{os.getpid()}.part")
-        try:
+        with replacing(path) as draft:
             draft.write_bytes(self.to_json() + b"\n")
-            draft.replace(path)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise InputError(f"{path}: cannot write the model: {error.strerror}") from None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":

@@ -1,10 +1,11 @@
 """The paper's score for a next stop (Eq. 15 and 16), and its biased-randomised pick."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from central.bundle import Bundle
 from central.compiled import Dice, Floats, Indices, compiled, compiled_part, geometric
 from central.problem import FAR, Problem, arc
 
@@ -12,7 +13,8 @@ BALANCES = np.linspace(0.0, 1.0, 11)
 """The weights of distance against reward that are tried."""
 
 
-class Shortlist(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Shortlist(Bundle):
     """The stops that may come next, what each is thought to pay, and room for their scores."""
 
     stops: Indices

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Learnheuristic(Planner):
     def open(self, situation: Situation) -> None:
         model, problem = situation.model, situation.problem
         self._shortlist, self._options = new_shortlist(problem), situation.options
-        self._sample = situation.forecast._replace(weights=model.mean.copy())
+        self._sample = replace(situation.forecast, weights=model.mean.copy())
         if self._tunes and (self._tuned_map is not problem.distance or model.observations >= self._retune_at):
             self._balance = _best_balance(situation, self._shortlist)
             self._tuned_map, self._retune_at = problem.distance, max(1, _RETUNE_GROWTH * model.observations)
@@ -62,7 +63,7 @@ class Learnheuristic(Planner):
 def _best_balance(situation: Situation, shortlist: Shortlist) -> float:
     """Every balance faces the same imagined conditions."""
     problem, seed = situation.problem, int(situation.rng.integers(2**62))
-    imagined, scratch = situation.forecast._replace(readings=situation.forecast.readings.copy()), problem.copy()
+    imagined, scratch = replace(situation.forecast, readings=situation.forecast.readings.copy()), problem.copy()
     missions = math.ceil(_REHEARSALS * min(1.0, (_FULL_EFFORT_STOPS / len(problem.stops)) ** 2))
     streams = [new_dice(seed, mission) for mission in range(missions)]
 

@@ -20,7 +20,7 @@ class Savings(FixedRoutes):
     Vehicles that differ take turns: like ones merge together, among the stops that are left.
     """
 
-    def __init__(self, greed: float = 0.3, starts: int = 100) -> None:
+    def __init__(self, greed: float = 0.3, starts: int = 300) -> None:
         super().__init__(greed, starts)
 
     def builder(self, problem: Problem, dice: Dice) -> Callable[[float, float], Routes]:
