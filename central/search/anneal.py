@@ -1,0 +1,115 @@
+"""Rounds of shaking and mending, each accepted or undone as in simulated annealing."""
+
+import math
+
+from central.compiled import below, compiled, compiled_part, inline, uniform
+from central.search.plan import ACCEPTED, UNROUTED, Search, accept, is_free, restore_touched, score
+from central.search.recreate import AROUND, clear_pool, nominate, nominate_around, recreate
+from central.search.repair import trim, untangle
+from central.search.ruin import force_in, reconnect, remove_string, remove_strings
+
+EVERYWHERE = -1
+_JUMP, _FORCE, _RECONNECT = 0.13, 0.29, 0.42
+"""A round's move, by one uniform draw: force in a far stop, force in a near one, reconnect, or else remove strings."""
+_INSIST, _MAKE_ROOM, _SECOND_STRING = 0.3, 0.12, 0.25
+_NEAR, _MOST_FORCED = 16, 8
+_SAMPLED_PLACES, _AROUND_SAMPLED = 2, 8
+
+
+@inline
+def _pick_route(search: Search) -> int:
+    """A vehicle that is still in the mission, if there is one."""
+    count = len(search.routes)
+    first = below(search.dice, count)
+    for k in range(count):
+        if search.problem.vehicles[(first + k) % count].left >= 0:
+            return (first + k) % count
+    return first
+
+
+@inline
+def _remove_any_string(search: Search, route: int, longest: int) -> None:
+    size = search.routes[route].size
+    count = min(1 + below(search.dice, longest), size)
+    remove_string(search, route, 1 + below(search.dice, size - count + 1), count)
+
+
+@compiled_part
+def _shake(search: Search, route: int, position: int) -> int:
+    """Make one random move at a place in a route. Return a stop that was forced in, or -1."""
+    problem, dice = search.problem, search.dice
+    node, width = search.legs[route, position].stop, problem.near.shape[1]
+    stop, forced, move = problem.near[node, below(dice, min(width, _NEAR))], -1, uniform(dice)
+    if move < _JUMP:
+        stop = problem.near[node, below(dice, width)] if uniform(dice) < 0.5 else below(dice, len(problem.open))
+    if len(search.required):
+        needed = search.required[below(dice, len(search.required))]
+        nominate(search, needed)
+        if is_free(search, needed) and uniform(dice) < _INSIST:
+            stop, move = needed, 0.0
+    if move < _FORCE and is_free(search, stop):
+        if uniform(dice) < _MAKE_ROOM:
+            _remove_any_string(search, route, search.routes[route].size)
+        force_in(search, route, stop, 1 + below(dice, _MOST_FORCED))
+        forced = stop
+    elif move < _RECONNECT and search.places[stop].route != UNROUTED and stop != node:
+        reconnect(search, route, position, stop)
+    else:
+        remove_strings(search, node)
+        nominate_around(search, node, AROUND)
+        if uniform(dice) < _SECOND_STRING:
+            _remove_any_string(search, route, 3)
+    search.routes[route].touched = True
+    return forced
+
+
+@compiled_part
+def _mend(search: Search, spared: int, noise: float) -> None:
+    """Make the touched routes feasible, fill them from the pool and from along their way, and untangle them."""
+    for route in range(len(search.routes)):
+        if search.routes[route].touched:
+            trim(search, route, spared)
+            for _ in range(_SAMPLED_PLACES):
+                position = below(search.dice, search.routes[route].size + 1)
+                nominate_around(search, search.legs[route, position].stop, _AROUND_SAMPLED)
+    recreate(search, noise)
+    shortened = False
+    for k in range(search.tally[0].pooled):
+        if search.places[search.pool[k].stop].route != UNROUTED:
+            shortened |= untangle(search, search.pool[k].stop)
+    if shortened:
+        recreate(search, noise)
+    clear_pool(search)
+
+
+@inline
+def _is_feasible(search: Search) -> bool:
+    feasible = True
+    for summary in search.routes:
+        feasible &= summary.broken == 0
+    return feasible
+
+
+@compiled
+def anneal(search: Search, rounds: int, hot: float, cold: float, focus: int) -> None:
+    """Search on from the accepted plan while the temperature falls from `hot` to `cold`.
+
+    The rounds fall `EVERYWHERE`, or on the route `focus`, mostly on its first stops. There, the first
+    round only mends, with what is in the pool.
+    """
+    tally, dice = search.tally[0], search.dice
+    temperature, cooling = hot, (cold / hot) ** (1 / max(rounds, 1))
+    for number in range(rounds if search.problem.near.shape[1] else 0):
+        route = _pick_route(search) if focus == EVERYWHERE else focus
+        share = uniform(dice) if focus == EVERYWHERE else uniform(dice) ** 2
+        if number == 0 and focus != EVERYWHERE:
+            forced, search.routes[route].touched = -1, True
+        else:
+            forced = _shake(search, route, int(share * (search.routes[route].size + 1)))
+        _mend(search, forced, uniform(dice))
+        passes = score(search, tally.price) > tally.accepted + temperature * math.log(uniform(dice))
+        if _is_feasible(search) and (passes or score(search, tally.thrift) > tally.best):
+            accept(search)
+        else:
+            restore_touched(search, search.copies[ACCEPTED])
+        temperature *= cooling

@@ -1,0 +1,146 @@
+"""The search over a population: short annealing runs, and children bred from their plans."""
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from central.compiled import new_dice
+from central.problem import Problem
+from central.search.anneal import EVERYWHERE, anneal
+from central.search.crossover import cross
+from central.search.plan import Routes, new_search, return_to_best, routes_of, write_routes
+from central.search.repair import rebuild
+from central.search.scales import PRICE, Scales, set_prices
+from central.search.worth import Worth
+
+_POPULATION, _FOUNDING_SHARE = 16, 0.25
+_APART = 0.3
+"""The share of their arcs in which members must differ at first. It falls to 0 as the budget is spent."""
+_PRICE_SHARES = (0.03, 0.3, 0.7, 1.0, 1.0, 1.3)
+"""Runs differ in their price of distance. Where range is plentiful, only a low one lets far stops in."""
+_ROUNDS_A_SECOND = 60_000
+_ROUNDS_A_CHUNK = 250
+
+
+class Effort(NamedTuple):
+    """One annealing run: its rounds for each stop, and its temperatures as shares of what a stop earns."""
+
+    rounds: int
+    hot: float
+    cold: float
+
+
+_FOUNDER, _CHILD = Effort(20, 2.0, 0.1), Effort(8, 0.35, 0.06)
+
+
+class Member(NamedTuple):
+    """A plan, its score, and its arcs, by which plans are told apart."""
+
+    score: float
+    routes: Routes
+    arcs: frozenset[tuple[int, int]]
+
+
+class Budget:
+    """A number of rounds, a number of seconds from now, or whichever ends first."""
+
+    def __init__(self, rounds: int | None = None, seconds: float | None = None) -> None:
+        self.rounds, self.seconds = math.inf if rounds is None else rounds, math.inf if seconds is None else seconds
+        self.used = 0
+        self._began = time.perf_counter()
+
+    def seconds_left(self) -> float:
+        return self.seconds - (time.perf_counter() - self._began)
+
+    def spent(self) -> float:
+        """The share that is gone."""
+        if self.rounds <= 0 or self.seconds <= 0:
+            return 1.0
+        return max(self.used / self.rounds, (time.perf_counter() - self._began) / self.seconds)
+
+
+class Evolution:
+    """Under a budget of rounds alone, one seed and one number of threads give one result."""
+
+    def __init__(self, problem: Problem, worth: Worth, scales: Scales, seed: int) -> None:
+        self._problem, self._worth, self._scales = problem, worth, scales
+        self._rng = np.random.default_rng(seed)
+        self._stopping = False
+
+    def run(self, plans: list[Routes], budget: Budget, threads: int = 1) -> list[Routes]:
+        """Return a population that differs within itself. Its first plan is the best, and no worse than any given."""
+        members = [self._improve(plan, self._seed(), Budget(0), 1.0, 1.0) for plan in plans]
+        size = max(min(int(self._problem.open.sum()), 2 * sum(map(len, members[0].routes))), 10)
+        founders = 0
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                while (spent := budget.spent()) < 1:
+                    if spent < _FOUNDING_SHARE and founders < 2 * _POPULATION:
+                        founders += threads
+                        starts, effort = [self._founder(plans[0]) for _ in range(threads)], _FOUNDER
+                    else:
+                        members = _survivors(members, _APART * (1 - spent))
+                        starts, effort = [self._child(members) for _ in range(threads)], _CHILD
+                    members += self._brood(starts, effort._replace(rounds=effort.rounds * size), budget, pool)
+            finally:
+                self._stopping = True
+        return [member.routes for member in _survivors(members, _APART / 2)]
+
+    def _brood(self, starts: list[Routes], effort: Effort, budget: Budget, pool: ThreadPoolExecutor) -> list[Member]:
+        """Improve plans side by side. A run that the budget cuts short gets less heat, as it could not recover."""
+        rounds, seconds = (
+            math.ceil(min(effort.rounds, (budget.rounds - budget.used) / len(starts))),
+            budget.seconds_left(),
+        )
+        hot = max(effort.cold, effort.hot * min(rounds, seconds * _ROUNDS_A_SECOND) / effort.rounds)
+        runs = [
+            pool.submit(self._improve, start, self._seed(), Budget(rounds, seconds), hot, effort.cold)
+            for start in starts
+        ]
+        budget.used += len(starts) * rounds
+        return [run.result() for run in runs]
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**62))
+
+    def _founder(self, plan: Routes) -> Routes:
+        """Half of the time, start one vehicle afresh from a random stop."""
+        stops = np.flatnonzero(self._problem.open)
+        if not len(stops) or self._rng.random() < 0.5:
+            return plan
+        stop, vehicle = int(self._rng.choice(stops)), self._rng.integers(len(plan))
+        return [[stop] if v == vehicle else [s for s in route if s != stop] for v, route in enumerate(plan)]
+
+    def _child(self, members: list[Member]) -> Routes:
+        """Cross two members, each the better of two drawn. `members` are in order, best first."""
+        ranked = members.copy()
+        one = ranked.pop(self._rng.integers(len(ranked), size=2).min())
+        other = ranked[self._rng.integers(len(ranked), size=2).min()] if ranked else one
+        return cross(one.routes, other.routes, self._rng)
+
+    def _improve(self, routes: Routes, seed: int, budget: Budget, hot: float, cold: float) -> Member:
+        search = new_search(self._problem, self._worth, new_dice(seed))
+        set_prices(search, self._scales, PRICE * _PRICE_SHARES[seed % len(_PRICE_SHARES)])
+        write_routes(search, routes)
+        rebuild(search)
+        while (spent := budget.spent()) < 1 and not self._stopping:
+            rounds = int(min(_ROUNDS_A_CHUNK, budget.rounds - budget.used))
+            temperature = self._scales.stop * hot * (cold / hot) ** spent
+            cooled = temperature * (cold / hot) ** (rounds / budget.rounds)
+            anneal(search, rounds, temperature, cooled, EVERYWHERE)
+            budget.used += rounds
+        score, routes = return_to_best(search), routes_of(search)
+        arcs = frozenset((min(a, b), max(a, b)) for route in routes for a, b in zip([-1, *route], route, strict=False))
+        return Member(score, routes, arcs)
+
+
+def _survivors(members: list[Member], apart: float) -> list[Member]:
+    """The best members, each differing from every better one in more than a share `apart` of its arcs."""
+    kept: list[Member] = []
+    for member in sorted(members, key=lambda member: -member.score):
+        if len(kept) < _POPULATION and all(len(member.arcs - other.arcs) > apart * len(member.arcs) for other in kept):
+            kept.append(member)
+    return kept

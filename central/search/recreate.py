@@ -1,0 +1,140 @@
+"""Fills routes with stops from a small pool of candidates."""
+
+import math
+
+import numpy as np
+
+from central.compiled import Records, compiled_part, inline, uniform
+from central.problem import arc, gets_home, service_start
+from central.search.plan import POOL, UNROUTED, Search, is_free, measure, put
+from central.search.worth import worth_at
+
+_NO_SLOT = -1
+_ROUTED_NEIGHBOURS, _NEIGHBOURS_SEEN = 5, 24
+_SQUARED_SHARE = 0.35
+"""How often a pass ranks by the square of the gain, which favours rich stops over cheap ones."""
+_LARGEST_FLOOR = 0.22
+"""What is added to each spending, at most, as a share of a typical leg."""
+AROUND = 14
+"""How many neighbours of a changed place are tried for insertion."""
+
+
+@inline
+def nominate(search: Search, stop: int) -> None:
+    """Add a stop to the pool, if it is free and the pool has room."""
+    tally, place = search.tally[0], search.places[np.uint64(stop)]
+    if is_free(search, stop) & (not place.pooled) & (tally.pooled < POOL):
+        search.pool[tally.pooled].stop, place.pooled = stop, True
+        tally.pooled += 1
+
+
+@inline
+def nominate_around(search: Search, node: int, count: int) -> None:
+    """Add the free stops among a node's `count` nearest."""
+    for k in range(min(count, search.problem.near.shape[1])):
+        nominate(search, search.problem.near[node, k])
+
+
+@inline
+def clear_pool(search: Search) -> None:
+    for k in range(search.tally[0].pooled):
+        search.places[search.pool[k].stop].pooled = False
+    search.tally[0].pooled = 0
+
+
+@inline
+def _try_slot(search: Search, candidate: Records, route: int, position: int) -> None:
+    """Make the slot behind this place the candidate's best, if it is feasible, gains, and beats the best so far."""
+    problem, stop = search.problem, candidate.stop
+    legs = search.legs[np.uint64(route)]
+    before, after = legs[np.uint64(position)], legs[np.uint64(position + 1)]
+    driven = before.driven + arc(problem.distance, before.stop, stop)
+    onward = driven + arc(problem.distance, stop, after.stop)
+    if onward > after.limit:
+        return
+    vehicle, added = problem.vehicles[np.uint64(route)], onward - after.driven
+    spent, starts, leaves = added, before.clock + arc(problem.duration, before.stop, stop) * vehicle.pace, 0.0
+    if problem.timed:
+        starts = service_start(problem, vehicle, before.stop, before.clock, stop)
+        leaves = starts + problem.stops[stop].service
+        arrives = leaves + arc(problem.duration, stop, after.stop) * vehicle.pace
+        if starts > problem.stops[stop].closes or arrives > after.latest:
+            return
+        delay = arrives - before.clock - min(arc(problem.duration, before.stop, after.stop) * vehicle.pace, arrives)
+        spent += delay * vehicle.left / (vehicle.shift - vehicle.clock + 1e-9)
+    if problem.homing and not gets_home(problem, vehicle, stop, driven, leaves):
+        return
+    gain = worth_at(search.worth, stop, vehicle.battery - driven * vehicle.drain, starts)[0] - added * after.loss
+    price = search.tally[0].price
+    if gain > 0 and gain - price * spent > candidate.gain - price * candidate.spent:
+        candidate.route, candidate.after = route, before.stop if position else -1
+        candidate.gain, candidate.spent = gain, spent
+
+
+@compiled_part
+def _find_slot(search: Search, candidate: Records) -> None:
+    """Look beside the stop's nearest routed neighbours, and at both ends of the touched routes."""
+    near, found = search.problem.near[candidate.stop], 0
+    candidate.route, candidate.gain, candidate.spent = _NO_SLOT, -math.inf, 0.0
+    for k in range(1, min(_NEIGHBOURS_SEEN, len(near))):
+        place = search.places[np.uint64(near[k])]
+        if place.route != UNROUTED:
+            for position in range(place.position - 1, place.position + 1):
+                _try_slot(search, candidate, place.route, position)
+            found += 1
+            if found == _ROUTED_NEIGHBOURS:
+                break
+    for route in range(len(search.routes)):
+        summary = search.routes[route]
+        if summary.touched:
+            for position in range(0, summary.size + 1, max(summary.size, 1) if found > 1 else 1):
+                _try_slot(search, candidate, route, position)
+
+
+@compiled_part
+def _update_slot(search: Search, candidate: Records, route: int, position: int) -> None:
+    """Bring a candidate's best slot up to date after an insertion at this place."""
+    old = -1
+    if candidate.route == route:
+        old = 0 if candidate.after < 0 else search.places[candidate.after].position
+        candidate.route, candidate.gain, candidate.spent = _NO_SLOT, -math.inf, 0.0
+    for slot in (position - 1, position, old):
+        if slot >= 0:
+            _try_slot(search, candidate, route, slot)
+    if candidate.route == _NO_SLOT:
+        _find_slot(search, candidate)
+
+
+@compiled_part
+def recreate(search: Search, noise: float) -> None:
+    """Insert candidates until none fits, each time the one that gains most for what it spends, give or take.
+
+    Every route must be feasible. The pool keeps its members, so that another pass can try them again.
+    """
+    pool, count = search.pool, search.tally[0].pooled
+    squared = uniform(search.dice) < _SQUARED_SHARE
+    floor = _LARGEST_FLOOR * uniform(search.dice) * search.tally[0].leg
+    for k in range(count):
+        candidate = pool[k]
+        candidate.route, candidate.luck = _NO_SLOT, 1 - noise * uniform(search.dice)
+        if is_free(search, candidate.stop):
+            _find_slot(search, candidate)
+    while True:
+        best, highest = -1, 0.0
+        for k in range(count):
+            candidate = pool[k]
+            if candidate.route != _NO_SLOT:
+                merit = candidate.luck * candidate.gain / (max(candidate.spent, 0.0) + floor)
+                merit *= candidate.gain if squared else 1.0
+                if merit > highest:
+                    best, highest = k, merit
+        if best < 0:
+            return
+        route, after = pool[best].route, pool[best].after
+        position = 1 if after < 0 else search.places[after].position + 1
+        pool[best].route = _NO_SLOT
+        put(search, route, position, pool[best].stop)
+        measure(search, route)
+        for k in range(count):
+            if pool[k].route != _NO_SLOT:
+                _update_slot(search, pool[k], route, position)
