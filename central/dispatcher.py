@@ -47,7 +47,11 @@ class Dispatcher:
     @property
     def mission(self) -> Mission | None:
         """The running mission, with the stops that were added to it."""
-        return None if self._running is None else self._running.outing.mission
+        return None if self._outing is None else self._outing.mission
+
+    @property
+    def _outing(self) -> Outing | None:
+        return None if self._running is None else self._running.outing
 
     def warm_up(self) -> None:
         """Compile or load the hot loops now, so that no vehicle waits for them."""
@@ -109,7 +113,7 @@ class Dispatcher:
 
     def changes(self) -> Changes:
         """What must be stored, since the last call."""
-        return self._journal.take(self.model, self._running and self._running.outing, self._ended)
+        return self._journal.take(self.model, self._outing, self._ended)
 
     def restore(self, records: Mapping[str, bytes], now: float = 0.0) -> None:
         """Carry on from stored records, or raise `InputError`. Every vehicle's grace period starts anew."""
@@ -123,8 +127,7 @@ class Dispatcher:
 
     def _status(self) -> Envelope:
         status = CentralStatus(True, planner=self.settings.planner)
-        if self._running is not None:
-            outing = self._running.outing
+        if (outing := self._outing) is not None:
             status.mission, status.amendment = outing.mission.mission, next(reversed(outing.ledger.amendments), None)
         return "central/status", status
 
@@ -148,7 +151,7 @@ class Dispatcher:
                 self._running.heard[vehicle] = now
 
     def _open(self, mission: Mission, now: float) -> list[Envelope]:
-        last = self._running and self._running.outing
+        last = self._outing
         if last is not None and last.mission.mission == mission.mission:
             return [self._status()]
         check_name("mission", mission.mission)
@@ -190,7 +193,9 @@ class Dispatcher:
         name, nodes = self.settings.planner, outing.mission.nodes
         required = [stop for stop in outing.layout.required if outing.problem.open[stop]]
         if required and not self._planner.keeps_required:
-            raise InputError(f"planner {name!r} cannot keep required stops such as {nodes[required[0]].id!r}; use lookahead")
+            raise InputError(
+                f"planner {name!r} cannot keep required stops such as {nodes[required[0]].id!r}; use lookahead"
+            )
         try:
             self._planner.open(outing.situation)
             for stop in self._planner.unmet(outing.situation):

@@ -36,7 +36,9 @@ def decide(outing: Outing, planner: Planner, vehicle: int, seq: int, explain: bo
         dispatch.score = scores.pop(stop, None)
         legal = (other for other in scores if situation.allows(other) and np.isfinite(scores[other]))
         dispatch.alternatives = [
-            Alternative(mission.nodes[other].id, chance_next(problem, situation.forecast, vehicle, other), scores[other])
+            Alternative(
+                mission.nodes[other].id, chance_next(problem, situation.forecast, vehicle, other), scores[other]
+            )
             for other in sorted(legal, key=scores.__getitem__, reverse=True)[:_ALTERNATIVES]
         ]
     if stop >= outing.ledger.original:

@@ -1,0 +1,159 @@
+"""Our planner: keeps a plan for the whole fleet, and tries it out behind each likely next stop."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from central.compiled import Floats, Indices
+from central.learning.forecast import Forecast, chances_next
+from central.planners.base import Planner, Situation
+from central.planners.opening import Opening
+from central.planners.valuation import Valuation
+from central.search.anneal import EVERYWHERE, anneal
+from central.search.branch import TRIAL, branch, load, save, screen
+from central.search.plan import BASE, UNROUTED, WINNER, Routes, new_search, return_to_best, stops_of, write_routes
+from central.search.repair import rebuild
+from central.search.scales import set_prices
+from fleet.checks import check_between
+
+_SCREENED, _FINALISTS = 14, 6
+_MARGIN, _HEAT = 0.6, 0.05
+"""How far a finalist may be behind after screening, and the search's temperature, as shares of what a stop earns."""
+_PRICE, _THRIFT = 0.26, 0.2
+"""The worth of spare range in the search and in the choice, as shares of what distance earns."""
+_AMPLE_LEGS = 3
+_UPKEEP, _NEWS, _FIRST_NEWS = 0.2, 12, 4
+"""Rounds on the whole plan, as multiples of `rounds`: always, for lasting readings, and a factor for the first."""
+
+
+class Lookahead(Planner):
+    """`rounds` of search go into each of the best few next stops. `exploration` scales the sample's variance."""
+
+    keeps_required = True
+
+    def __init__(self, rounds: int = 20, exploration: float = 0.04) -> None:
+        check_between("rounds", rounds, 1, 1e6)
+        check_between("exploration", exploration, 0, 100)
+        self._rounds, self._exploration = rounds, exploration
+        self._opening: Opening | None = None
+        self._mission: str | None = None
+        self._scores: dict[int, float] = {}
+
+    def open(self, situation: Situation) -> None:
+        problem, opening = situation.problem, self._opening
+        last = self._last_plan(situation)
+        if opening is not None and opening.map is problem.distance:
+            self._search = new_search(problem, opening.valuation.worth, situation.dice)
+        else:
+            valuation = Valuation(problem, situation.mission.min_probability)
+            self._search = new_search(problem, valuation.worth, situation.dice)
+            opening = self._opening = Opening(situation, valuation, self._search)
+        self._valuation, self._scales, self._mission = opening.valuation, opening.scales, situation.mission.mission
+        self._informed = False
+        if situation.fresh:
+            self._adopt(situation, opening.plan(situation))
+            return
+        if last is not None:
+            self._adopt(situation, last)
+            self._improve(_NEWS * _FIRST_NEWS * self._rounds)
+        if last is None or self.unmet(situation):
+            self._adopt(situation, opening.breed(situation, [last or [[] for _ in problem.vehicles]])[0])
+
+    def choose(self, situation: Situation) -> int | None:
+        search, problem, vehicle = self._search, situation.problem, situation.vehicle
+        forecast = situation.sampled_forecast(self._exploration)
+        self._valuation.update(problem, forecast, situation.t, problem.vehicles["left"][vehicle])
+        self._price_distance(situation)
+        rebuild(search)
+        # Readings that last change the worth of the whole plan, most of all the first ones of a mission.
+        news = _NEWS * self._valuation.lasting**2 * (1 if self._informed else _FIRST_NEWS)
+        self._informed = True
+        self._improve(self._rounds * (_UPKEEP + news))
+        without = search.routes["value"].sum() - search.routes["value"][vehicle]
+        save(search, BASE)
+
+        earns = self._earnings(situation, forecast)
+        place, rest = self._best_branch(situation, earns)
+        if earns[place] <= 0 and earns[place] + rest <= without + 1e-9 * self._scales.stop:
+            return None
+        load(search, WINNER)
+        return int(situation.options[place])
+
+    def scores(self) -> Mapping[int, float]:
+        return self._scores
+
+    def route(self, vehicle: int) -> Sequence[int]:
+        return stops_of(self._search, vehicle)
+
+    def unmet(self, situation: Situation) -> Sequence[int]:
+        required = self._search.required
+        return required[
+            situation.problem.open[required] & (self._search.places["route"][required] == UNROUTED)
+        ].tolist()
+
+    def _last_plan(self, situation: Situation) -> Routes | None:
+        if situation.fresh or self._mission != situation.mission.mission:
+            return None
+        known = len(situation.mission.nodes)
+        return [[stop for stop in self.route(v) if stop < known] for v in range(len(situation.mission.vehicles))]
+
+    def _adopt(self, situation: Situation, routes: Routes) -> None:
+        self._valuation.before_readings(situation.problem, situation.forecast)
+        set_prices(self._search, self._scales)
+        write_routes(self._search, routes)
+        rebuild(self._search)
+
+    def _price_distance(self, situation: Situation) -> None:
+        """Spare range is worth something, as it pays for detours; but not when the plan leaves many legs of it."""
+        spare = situation.problem.vehicles["left"][situation.vehicle] - self._search.routes["length"][situation.vehicle]
+        self._scarcity = max(0.01, 1 / (1 + (spare / (_AMPLE_LEGS * self._scales.leg)) ** 4))
+        set_prices(self._search, self._scales, _PRICE * self._scarcity, _THRIFT * self._scarcity)
+
+    def _improve(self, rounds: float, focus: int = EVERYWHERE) -> float:
+        hot = _HEAT * self._scales.stop
+        anneal(self._search, int(rounds), hot, hot / 4, focus)
+        return return_to_best(self._search)
+
+    def _earnings(self, situation: Situation, forecast: Forecast) -> Floats:
+        """What each option is expected to earn if the vehicle goes there now."""
+        chances, stops, options = np.empty(len(situation.options)), situation.problem.stops, situation.options
+        chances_next(situation.problem, forecast, situation.vehicle, options, chances)
+        earns = chances * stops["reward"][options] - (1 - chances) * stops["penalty"][options]
+        return earns + self._valuation.bonus * stops["required"][options]
+
+    def _finalists(self, situation: Situation, earns: Floats, distances: Floats) -> tuple[Indices, Indices]:
+        """The places in `options` that deserve a search, and how to bend the plan to each. The plan's own is one."""
+        search, vehicle, options = self._search, situation.vehicle, situation.options
+        planned = options == search.legs["stop"][vehicle, 1]
+        near = np.lexsort((self._scales.distance * distances - earns, ~planned))[:_SCREENED]
+        trials = np.zeros(len(near), TRIAL)
+        trials["stop"] = options[near]
+        screen(
+            search, vehicle, trials, situation.problem.vehicles.copy(), _PRICE * self._scarcity * self._scales.distance
+        )
+        totals = trials["score"] + earns[near]
+        best = np.lexsort((-totals, ~planned[near]))[:_FINALISTS]
+        best = best[planned[near[best]] | (totals[best] >= totals.max() - _MARGIN * self._scales.stop)]
+        return near[best], trials["way"][best]
+
+    def _best_branch(self, situation: Situation, earns: Floats) -> tuple[int, float]:
+        """Save the best plan as `WINNER`. Return its next stop's place in `options`, and the worth of its rest."""
+        search, problem, vehicle = self._search, situation.problem, situation.vehicle
+        distances, state = problem.distance[situation.at, situation.options], problem.vehicles[vehicle].item()
+        best, winner, self._scores = -math.inf, (0, 0.0), {}
+        for place, way in zip(
+            *(column.tolist() for column in self._finalists(situation, earns, distances)), strict=True
+        ):
+            stop = int(situation.options[place])
+            branch(search, vehicle, stop, way)
+            total = self._improve(self._rounds, vehicle) + earns[place]
+            total -= _THRIFT * self._scarcity * self._scales.distance * distances[place]
+            self._scores[stop] = total
+            if total > best:
+                best, winner = total, (place, search.routes["value"].sum())
+                save(search, WINNER)
+            problem.vehicles[vehicle], problem.open[stop] = state, True
+            load(search, BASE)
+        self._scores = {stop: total - best for stop, total in self._scores.items()}
+        return winner
