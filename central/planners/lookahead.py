@@ -23,8 +23,10 @@ _MARGIN, _HEAT = 0.6, 0.05
 _PRICE, _THRIFT = 0.26, 0.2
 """The worth of spare range in the search and in the choice, as shares of what distance earns."""
 _AMPLE_LEGS = 3
-_UPKEEP, _NEWS, _FIRST_NEWS = 0.2, 12, 4
-"""Rounds on the whole plan, as multiples of `rounds`: always, for lasting readings, and a factor for the first."""
+_UPKEEP, _REPLAN = 0.2, 50
+"""Rounds on the whole plan, as multiples of `rounds`: at each decision, and when the mission has changed."""
+_NEWS, _FIRST_NEWS = (4, 0.2), (40, 0.6)
+"""More such rounds, and their temperature, where readings last: at each decision, and at a mission's first."""
 
 
 class Lookahead(Planner):
@@ -39,6 +41,7 @@ class Lookahead(Planner):
         self._opening: Opening | None = None
         self._mission: str | None = None
         self._scores: dict[int, float] = {}
+        self._behind: dict[int, float] = {}
 
     def open(self, situation: Situation) -> None:
         problem, opening = situation.problem, self._opening
@@ -56,7 +59,7 @@ class Lookahead(Planner):
             return
         if last is not None:
             self._adopt(situation, last)
-            self._improve(_NEWS * _FIRST_NEWS * self._rounds)
+            self._improve(_REPLAN * self._rounds)
         if last is None or self.unmet(situation):
             self._adopt(situation, opening.breed(situation, [last or [[] for _ in problem.vehicles]])[0])
 
@@ -67,9 +70,9 @@ class Lookahead(Planner):
         self._price_distance(situation)
         rebuild(search)
         # Readings that last change the worth of the whole plan, most of all the first ones of a mission.
-        news = _NEWS * self._valuation.lasting**2 * (1 if self._informed else _FIRST_NEWS)
+        news, heat = _NEWS if self._informed else _FIRST_NEWS
         self._informed = True
-        self._improve(self._rounds * (_UPKEEP + news))
+        self._improve(self._rounds * (_UPKEEP + news * self._valuation.lasting**2), heat * self._valuation.lasting)
         without = search.routes["value"].sum() - search.routes["value"][vehicle]
         save(search, BASE)
 
@@ -81,7 +84,11 @@ class Lookahead(Planner):
         return int(situation.options[place])
 
     def scores(self) -> Mapping[int, float]:
-        return self._scores
+        """The worth of the rest of the mission behind each stop. That of a stop that was only screened is rough."""
+        best = max(self._scores.values())
+        bonus = self._valuation.bonus * round(best / self._valuation.bonus) if len(self._search.required) else 0.0
+        screened = {stop: best + behind for stop, behind in self._behind.items() if behind < 0}
+        return {stop: total - bonus for stop, total in (screened | self._scores).items()}
 
     def route(self, vehicle: int) -> Sequence[int]:
         return stops_of(self._search, vehicle)
@@ -110,9 +117,9 @@ class Lookahead(Planner):
         self._scarcity = max(0.01, 1 / (1 + (spare / (_AMPLE_LEGS * self._scales.leg)) ** 4))
         set_prices(self._search, self._scales, _PRICE * self._scarcity, _THRIFT * self._scarcity)
 
-    def _improve(self, rounds: float, focus: int = EVERYWHERE) -> float:
-        hot = _HEAT * self._scales.stop
-        anneal(self._search, int(rounds), hot, hot / 4, focus)
+    def _improve(self, rounds: float, heat: float = 0.0, focus: int = EVERYWHERE) -> float:
+        hot, cold = max(heat, _HEAT) * self._scales.stop, max(heat / 10, _HEAT / 4) * self._scales.stop
+        anneal(self._search, int(rounds), hot, cold, focus)
         return return_to_best(self._search)
 
     def _earnings(self, situation: Situation, forecast: Forecast) -> Floats:
@@ -133,6 +140,7 @@ class Lookahead(Planner):
             search, vehicle, trials, situation.problem.vehicles.copy(), _PRICE * self._scarcity * self._scales.distance
         )
         totals = trials["score"] + earns[near]
+        self._behind = dict(zip(options[near].tolist(), (totals - totals.max()).tolist(), strict=True))
         best = np.lexsort((-totals, ~planned[near]))[:_FINALISTS]
         best = best[planned[near[best]] | (totals[best] >= totals.max() - _MARGIN * self._scales.stop)]
         return near[best], trials["way"][best]
@@ -147,7 +155,7 @@ class Lookahead(Planner):
         ):
             stop = int(situation.options[place])
             branch(search, vehicle, stop, way)
-            total = self._improve(self._rounds, vehicle) + earns[place]
+            total = self._improve(self._rounds, focus=vehicle) + earns[place]
             total -= _THRIFT * self._scarcity * self._scales.distance * distances[place]
             self._scores[stop] = total
             if total > best:
@@ -155,5 +163,4 @@ class Lookahead(Planner):
                 save(search, WINNER)
             problem.vehicles[vehicle], problem.open[stop] = state, True
             load(search, BASE)
-        self._scores = {stop: total - best for stop, total in self._scores.items()}
         return winner
