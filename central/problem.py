@@ -8,7 +8,7 @@ import numpy as np
 from central.bundle import Bundle
 from central.compiled import Floats, Indices, Records, compiled, compiled_part, inline, records
 from fleet.geometry import travel_matrices
-from fleet.mission import TOLERANCE, Mission, Vehicle
+from fleet.mission import TOLERANCE, Mission, Vehicle, lenient
 
 FAR = 1e15
 """The length of a missing arc. It is finite, so that differences of lengths stay numbers."""
@@ -58,7 +58,7 @@ def build_problem(mission: Mission, types: Mapping[str, int], *, live: bool) -> 
     for i, node in enumerate(mission.nodes):
         opens, closes = node.window or (0.0, np.inf)
         kind, required = types.get(node.type, 0), node.required and is_stop[i]
-        stops[i] = node.reward, node.penalty, node.service, opens, _lenient(closes), kind, required
+        stops[i] = node.reward, node.penalty, node.service, opens, lenient(closes), kind, required
     index = {node.id: i for i, node in enumerate(mission.nodes)}
     vehicles = np.array([_at_start(vehicle, index, stops) for vehicle in mission.vehicles], VEHICLE)
     timed = any(node.window for node in mission.nodes) or any(v.shift is not None for v in mission.vehicles)
@@ -66,13 +66,9 @@ def build_problem(mission: Mission, types: Mapping[str, int], *, live: bool) -> 
     return Problem(distance, duration, _nearest(distance, is_stop), stops, is_stop, vehicles, timed, homing)
 
 
-def _lenient(deadline: float) -> float:
-    return deadline + TOLERANCE * max(1.0, abs(deadline))
-
-
 def _at_start(vehicle: Vehicle, index: Mapping[str, int], stops: Records) -> tuple[float, ...]:
     start, end = index[vehicle.start], ANYWHERE if vehicle.end is None else index[vehicle.end]
-    shift = np.inf if vehicle.shift is None else _lenient(vehicle.shift)
+    shift = np.inf if vehicle.shift is None else lenient(vehicle.shift)
     if end != ANYWHERE:
         shift = min(shift, stops[end]["closes"])
     left = (vehicle.battery - vehicle.reserve + TOLERANCE) * vehicle.range

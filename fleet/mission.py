@@ -9,6 +9,11 @@ TOLERANCE = 1e-9
 """The share of its range by which a route may be too long and still count as feasible."""
 
 
+def lenient(deadline: float) -> float:
+    """The latest time that counts as keeping a deadline."""
+    return deadline + TOLERANCE * max(1.0, abs(deadline))
+
+
 class Node(Struct, frozen=True, omit_defaults=True):
     """A place. It is a depot if any vehicle starts or ends there, and otherwise a stop."""
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from fleet import limits, topics
-from fleet.bus import Bus, Delivery, add_broker_arguments, credentials_from_arguments
+from fleet.broker_arguments import add_broker_arguments, credentials_from_arguments
+from fleet.bus import Bus, Delivery
 from fleet.messages import Telemetry, VehicleStatus
 from fleet.terminal import log_to_stderr, printable, stop_on_signal
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from central.commands.page import address
-from fleet.bus import add_broker_arguments, credentials_from_arguments
+from fleet.broker_arguments import add_broker_arguments, credentials_from_arguments
 from fleet.cli import run_command
 from fleet.errors import InputError
 from sim.errors import PlannerError

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fleet import topics
-from fleet.bus import Bus, add_broker_arguments, credentials_from_arguments
+from fleet.broker_arguments import add_broker_arguments, credentials_from_arguments
+from fleet.bus import Bus
 from fleet.errors import InputError
 from fleet.messages import ModelReport
 

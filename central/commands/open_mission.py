@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from central.operating import Operator
-from fleet.bus import add_broker_arguments, credentials_from_arguments
+from fleet.broker_arguments import add_broker_arguments, credentials_from_arguments
 from fleet.checks import check_name
 from fleet.formats.arguments import add_mission_arguments, mission_from_arguments
 

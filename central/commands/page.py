@@ -8,7 +8,8 @@ import socket
 import sys
 from collections.abc import Iterator
 
-from fleet.bus import Bus, add_broker_arguments, credentials_from_arguments
+from fleet.broker_arguments import add_broker_arguments, credentials_from_arguments
+from fleet.bus import Bus
 from fleet.children import child
 from fleet.errors import InputError, shown
 

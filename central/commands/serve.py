@@ -8,7 +8,7 @@ from typing import Any
 
 from central.commands import page
 from central.settings import Settings
-from fleet.bus import add_broker_arguments, credentials_from_arguments
+from fleet.broker_arguments import add_broker_arguments, credentials_from_arguments
 from fleet.errors import InputError, shown
 from fleet.terminal import log_to_stderr, stop_on_signal
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from central.compiled import Floats, Indices
+from central.compiled import Floats
 from central.learning.forecast import Forecast, chances_next
 from central.planners.base import Planner, Situation
 from central.planners.opening import Opening
@@ -95,9 +95,8 @@ class Lookahead(Planner):
 
     def unmet(self, situation: Situation) -> Sequence[int]:
         required = self._search.required
-        return required[
-            situation.problem.open[required] & (self._search.places["route"][required] == UNROUTED)
-        ].tolist()
+        unrouted = self._search.places["route"][required] == UNROUTED
+        return required[unrouted & situation.problem.open[required]].tolist()
 
     def _last_plan(self, situation: Situation) -> Routes | None:
         if situation.fresh or self._mission != situation.mission.mission:
@@ -114,8 +113,8 @@ class Lookahead(Planner):
     def _price_distance(self, situation: Situation) -> None:
         """Spare range is worth something, as it pays for detours; but not when the plan leaves many legs of it."""
         spare = situation.problem.vehicles["left"][situation.vehicle] - self._search.routes["length"][situation.vehicle]
-        self._scarcity = max(0.01, 1 / (1 + (spare / (_AMPLE_LEGS * self._scales.leg)) ** 4))
-        set_prices(self._search, self._scales, _PRICE * self._scarcity, _THRIFT * self._scarcity)
+        scarcity = max(0.01, 1 / (1 + (spare / (_AMPLE_LEGS * self._scales.leg)) ** 4))
+        set_prices(self._search, self._scales, _PRICE * scarcity, _THRIFT * scarcity)
 
     def _improve(self, rounds: float, heat: float = 0.0, focus: int = EVERYWHERE) -> float:
         hot, cold = max(heat, _HEAT) * self._scales.stop, max(heat / 10, _HEAT / 4) * self._scales.stop
@@ -129,34 +128,30 @@ class Lookahead(Planner):
         earns = chances * stops["reward"][options] - (1 - chances) * stops["penalty"][options]
         return earns + self._valuation.bonus * stops["required"][options]
 
-    def _finalists(self, situation: Situation, earns: Floats, distances: Floats) -> tuple[Indices, Indices]:
+    def _finalists(self, situation: Situation, earns: Floats, distances: Floats) -> list[tuple[int, int]]:
         """The places in `options` that deserve a search, and how to bend the plan to each. The plan's own is one."""
         search, vehicle, options = self._search, situation.vehicle, situation.options
         planned = options == search.legs["stop"][vehicle, 1]
         near = np.lexsort((self._scales.distance * distances - earns, ~planned))[:_SCREENED]
         trials = np.zeros(len(near), TRIAL)
         trials["stop"] = options[near]
-        screen(
-            search, vehicle, trials, situation.problem.vehicles.copy(), _PRICE * self._scarcity * self._scales.distance
-        )
+        screen(search, vehicle, trials, situation.problem.vehicles.copy(), search.tally["price"][0])
         totals = trials["score"] + earns[near]
         self._behind = dict(zip(options[near].tolist(), (totals - totals.max()).tolist(), strict=True))
         best = np.lexsort((-totals, ~planned[near]))[:_FINALISTS]
         best = best[planned[near[best]] | (totals[best] >= totals.max() - _MARGIN * self._scales.stop)]
-        return near[best], trials["way"][best]
+        return list(zip(near[best].tolist(), trials["way"][best].tolist(), strict=True))
 
     def _best_branch(self, situation: Situation, earns: Floats) -> tuple[int, float]:
         """Save the best plan as `WINNER`. Return its next stop's place in `options`, and the worth of its rest."""
         search, problem, vehicle = self._search, situation.problem, situation.vehicle
         distances, state = problem.distance[situation.at, situation.options], problem.vehicles[vehicle].item()
         best, winner, self._scores = -math.inf, (0, 0.0), {}
-        for place, way in zip(
-            *(column.tolist() for column in self._finalists(situation, earns, distances)), strict=True
-        ):
+        for place, way in self._finalists(situation, earns, distances):
             stop = int(situation.options[place])
             branch(search, vehicle, stop, way)
             total = self._improve(self._rounds, focus=vehicle) + earns[place]
-            total -= _THRIFT * self._scarcity * self._scales.distance * distances[place]
+            total -= search.tally["thrift"][0] * distances[place]
             self._scores[stop] = total
             if total > best:
                 best, winner = total, (place, search.routes["value"].sum())

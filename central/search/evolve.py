@@ -91,10 +91,8 @@ class Evolution:
 
     def _brood(self, starts: list[Routes], effort: Effort, budget: Budget, pool: ThreadPoolExecutor) -> list[Member]:
         """Improve plans side by side. A run that the budget cuts short gets less heat, as it could not recover."""
-        rounds, seconds = (
-            math.ceil(min(effort.rounds, (budget.rounds - budget.used) / len(starts))),
-            budget.seconds_left(),
-        )
+        rounds = math.ceil(min(effort.rounds, (budget.rounds - budget.used) / len(starts)))
+        seconds = budget.seconds_left()
         hot = max(effort.cold, effort.hot * min(rounds, seconds * _ROUNDS_A_SECOND) / effort.rounds)
         runs = [
             pool.submit(self._improve, start, self._seed(), Budget(rounds, seconds), hot, effort.cold)

@@ -1,0 +1,1 @@
+"""A mission planned once: by the search or the exact model, with its itineraries, reasons and files."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 from fleet.geometry import travel_matrices
-from fleet.mission import TOLERANCE, Mission, Vehicle
+from fleet.mission import TOLERANCE, Mission, Vehicle, lenient
 
 Floats = NDArray[np.float64]
 
@@ -56,14 +56,14 @@ class Roads:
         self.is_stop = np.array([node.id not in depots for node in mission.nodes])
         self.service = np.array([node.service for node in mission.nodes]) * self.is_stop
         self.opens = np.array([node.window[0] if node.window else -math.inf for node in mission.nodes], dtype=float)
-        self.closes = np.array([_lenient(node.window[1]) if node.window else math.inf for node in mission.nodes])
+        self.closes = np.array([lenient(node.window[1]) if node.window else math.inf for node in mission.nodes])
         self._paths: dict[tuple[int, bool], tuple[Floats, Floats]] = {}
 
     def limits(self, vehicle: Vehicle) -> Limits:
         """Return a vehicle's limits, with the windows of its depots folded in."""
         start = self.index[vehicle.start]
         end = None if vehicle.end is None else self.index[vehicle.end]
-        shift = math.inf if vehicle.shift is None else _lenient(vehicle.shift)
+        shift = math.inf if vehicle.shift is None else lenient(vehicle.shift)
         return Limits(
             start=start,
             end=end,
@@ -99,7 +99,3 @@ class Roads:
     def _paths_over(self, matrix: Floats, depot: int) -> Floats:
         into_stops = np.ascontiguousarray(np.where(self.is_stop, matrix, np.inf))
         return dijkstra(csgraph_from_dense(into_stops, null_value=np.inf), indices=depot)
-
-
-def _lenient(time: float) -> float:
-    return time + TOLERANCE * max(1.0, abs(time))
