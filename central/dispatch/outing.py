@@ -125,4 +125,4 @@ class Outing:
         if self.readings.seq is not None:
             model = self.model
             note_readings(model.climate, model.lags, self._earlier, self.readings.values, t - self._earlier_t)
-            self._earlier_t = t
+            self._earlier_t = float(t)
