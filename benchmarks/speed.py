@@ -3,6 +3,7 @@
     python -m benchmarks.speed DATA/chao/p4.2.k.txt
 
 A decision's time is that of a whole run over its decisions, so it includes the simulation and opening each mission.
+That on `direct` is the median of nine runs, as it follows the load of the machine.
 The bare round trip is a QoS 1 request and its echo between two paho processes, on the same broker.
 """
 
@@ -27,7 +28,7 @@ from fleet.children import child
 from fleet.cli import run_command
 from sim.broker import HOST, start_broker
 
-ROUND_TRIPS = 2000
+ROUND_TRIPS, DIRECT_RUNS = 2000, 9
 PAYLOAD = b"x" * 150
 
 
@@ -89,13 +90,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("instance", nargs="?", help="a map, such as p4.2.k.txt (default: the generated one of `high`)")
     parser.add_argument("--planner", default="learnheuristic")
-    parser.add_argument("--missions", type=int, default=100, help="over Mosquitto; `direct` plays 20 times as many")
+    parser.add_argument("--missions", type=int, default=100, help="over Mosquitto; `direct` plays 10 times as many")
     args = parser.parse_args()
     common = [f"--set=planners=[{args.planner}]"]
     common += [f"--set=instance={json.dumps(args.instance)}"] if args.instance else []
 
     simulate(*common, "--set=bus=direct", "--set=missions=1")  # so that compiling is not measured
-    direct, alone = simulate(*common, "--set=bus=direct", f"--set=missions={20 * args.missions}")
+    runs = [simulate(*common, "--set=bus=direct", f"--set=missions={10 * args.missions}") for _ in range(DIRECT_RUNS)]
+    times = sorted(seconds for seconds, _ in runs)
+    direct, alone = statistics.median(times), runs[0][1]
     with start_broker("mosquitto", port=0) as broker:
         bare = bare_round_trip(broker.port)
         over_mqtt = [*common, f"--set=missions={args.missions}", f"--broker={broker.url}"]
@@ -108,7 +111,7 @@ def main() -> int:
         ("bare paho round trip", f"{1e6 * bare:.0f} µs", ""),
         ("decision over Mosquitto", f"{1e6 * quiet:.0f} µs", f"{quiet / bare:.1f} round trips (target: 4)"),
         ("  with telemetry", f"{1e6 * usual:.0f} µs", f"{usual / bare:.1f} round trips"),
-        ("decision on direct", f"{1e6 * direct:.0f} µs", "(target: 100)"),
+        ("decision on direct", f"{1e6 * direct:.0f} µs", f"{1e6 * times[0]:.0f} to {1e6 * times[-1]:.0f} (target: 100)"),
         *((f"peak memory, {name}", f"{peak:.0f} MB", "(target: 400)") for name, peak in peaks.items()),
     ]
     for row in rows:

@@ -47,7 +47,7 @@ class Outing:
         self.due = [np.inf] * len(self.journeys)
         """When each vehicle should next ask, in mission time."""
         self._earlier, self._earlier_t = self.readings.values.copy(), np.inf
-        self._inputs = np.ones(FIRST_FACTOR + len(self.model.factors))
+        self._inputs, self._shown = np.ones(FIRST_FACTOR + len(self.model.factors)), np.empty(len(self.model.factors))
         for vehicle, start in enumerate(layout.starts):
             self.place(vehicle, int(start[0]), 0.0, self.journeys[vehicle].battery)
 
@@ -114,9 +114,11 @@ class Outing:
         readings, node, inputs = self.readings.values[stop].tolist(), self.mission.nodes[stop], self._inputs
         for factor, value in (outcome.values or {}).items():
             readings[self.layout.columns[factor]] = value
-        inputs[BATTERY:] = [2 * value - 1 for value in (request.battery, *readings)]
+        inputs[BATTERY] = 2 * request.battery - 1
+        for column, value in enumerate(readings):
+            inputs[FIRST_FACTOR + column], self._shown[column] = 2 * value - 1, journey.shown[column]
         model.learn(model.types[node.type], inputs, outcome.collected, diagonal, fading)
-        note_arrival(model.climate, model.lags, np.array(journey.shown), inputs, request.t - node.service - journey.t)
+        note_arrival(model.climate, model.lags, self._shown, inputs, request.t - node.service - journey.t)
         if model.observations < _REFIT_EVERY or not model.observations % _REFIT_EVERY:
             fit_rates(model.climate, model.lags)
 

@@ -16,6 +16,7 @@ class Readings:
     def __init__(self, index: Mapping[str, int], columns: Mapping[str, int], width: int) -> None:
         """`index` gives each node's row, and `columns` the column of each factor that the mission names."""
         self.values = np.full((len(index), width), 0.5)
+        self._by_factor = list(self.values.T)
         self.seq: int | None = None
         self._index, self._ids, self._columns = index, list(index), columns
 
@@ -35,7 +36,7 @@ class Readings:
             return
         changes = [(self.column(factor), *self._parse(factor, given)) for factor, given in conditions.values.items()]
         for column, rows, values in changes:
-            self.values[rows, column] = values
+            self._by_factor[column][rows] = values
         self.seq = conditions.seq
 
     def _parse(self, factor: str, given: float | dict[str, float]) -> tuple[slice | list[int], float | Floats]:

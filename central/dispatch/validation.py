@@ -9,7 +9,8 @@ from fleet.messages import Request, Telemetry
 
 def check_request(outing: Outing, vehicle: int, request: Request) -> None:
     """Raise `InputError` unless this is the vehicle's next request, or a repeat of an earlier one."""
-    check_between("battery", round(request.battery, 6), 0, 1)  # a device's own sums may end just below 0
+    if not 0 <= request.battery <= 1:
+        check_between("battery", round(request.battery, 6), 0, 1)  # a device's own sums may end just below 0
     check_between("t", request.t)
     journey, seq = outing.journeys[vehicle], request.seq
     steps = journey.steps

@@ -1,6 +1,7 @@
 """What a planner is, and what it is shown."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
@@ -67,7 +68,7 @@ class Situation:
 
     def allows(self, stop: int) -> bool:
         """Whether a stop is one of `options`."""
-        place = self.options.searchsorted(stop)
+        place = bisect_left(self.options, stop)
         return bool(place < len(self.options) and self.options[place] == stop)
 
     def readings(self, factor: str) -> Floats:
