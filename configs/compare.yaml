@@ -6,7 +6,7 @@ world:
 
 grid:                              # any dotted config key, with the values to try
   world.level: [low, medium, high]
-  seed: [1]                        # lookahead is ten times the work; for more, --set seed=[1,2,3]
+  seed: [1, 2, 3]
 
 match: "p[4-7].*"                  # the files to take from --instances DIR
 
