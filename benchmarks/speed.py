@@ -111,7 +111,11 @@ def main() -> int:
         ("bare paho round trip", f"{1e6 * bare:.0f} µs", ""),
         ("decision over Mosquitto", f"{1e6 * quiet:.0f} µs", f"{quiet / bare:.1f} round trips (target: 4)"),
         ("  with telemetry", f"{1e6 * usual:.0f} µs", f"{usual / bare:.1f} round trips"),
-        ("decision on direct", f"{1e6 * direct:.0f} µs", f"{1e6 * times[0]:.0f} to {1e6 * times[-1]:.0f} (target: 100)"),
+        (
+            "decision on direct",
+            f"{1e6 * direct:.0f} µs",
+            f"{1e6 * times[0]:.0f} to {1e6 * times[-1]:.0f} (target: 100)",
+        ),
         *((f"peak memory, {name}", f"{peak:.0f} MB", "(target: 400)") for name, peak in peaks.items()),
     ]
     for row in rows:

@@ -16,17 +16,15 @@ FORGOTTEN_AFTER_FLIPS = 20
 
 
 class Sky(ABC):
-    """The conditions over the map. `values` is changed in place, and has the form of the `conditions` message."""
+    """The conditions over the map. `values` has a byte for each node, in order, or one for the whole map."""
 
     pays_on_arrival: bool
     """Whether a visit pays by the values on arrival, and not by those at its dispatch."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._ids = [node.id for node in scenario.mission.nodes]
+        self._index = scenario.index
         self._scopes = [(rule.name, rule.per_stop) for rule in scenario.factors]
-        self.values: dict[str, Any] = {
-            name: dict.fromkeys(self._ids, 0) if per_stop else 0 for name, per_stop in self._scopes
-        }
+        self.values = {name: bytearray(len(self._index) if per_stop else 1) for name, per_stop in self._scopes}
 
     @abstractmethod
     def open(self, mission: int) -> None:
@@ -38,20 +36,19 @@ class Sky(ABC):
 
     def readings(self, stop: str) -> dict[str, float]:
         """Return each factor's present value at a stop."""
-        readings = self.values.copy()
-        for name, per_stop in self._scopes:
-            if per_stop:
-                readings[name] = readings[name][stop]
-        return readings
+        values, node = self.values, self._index[stop]
+        return {name: values[name][node if per_stop else 0] for name, per_stop in self._scopes}
 
-    def among(self, known: int) -> dict[str, Any]:
-        """Return `values` for the first `known` nodes: the rest have not been added yet."""
-        if known == len(self._ids):
-            return self.values
-        return {
-            name: {node: self.values[name][node] for node in self._ids[:known]} if per_stop else self.values[name]
-            for name, per_stop in self._scopes
-        }
+    def among(self, known: int, packed: bool) -> dict[str, Any]:
+        """Return a `conditions` message's values for the first `known` nodes: the rest have not been added yet.
+
+        If `packed`, the nodes' values stay bytes, which only a dispatcher in this process takes.
+        """
+        told: dict[str, Any] = {}
+        for name, per_stop in self._scopes:
+            row = self.values[name][:known]
+            told[name] = row[0] if not per_stop else row if packed else dict(zip(self._index, row, strict=False))
+        return told
 
 
 class PerVisit(Sky):
@@ -61,7 +58,7 @@ class PerVisit(Sky):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._width = sum(len(self._ids) if per_stop else 1 for _, per_stop in self._scopes)
+        self._width = sum(map(len, self.values.values()))
         stream = Stream(scenario.config.seed, "conditions")
         self._draws = LegDraws(stream, len(scenario.mission.vehicles), self._toss)
 
@@ -75,12 +72,10 @@ class PerVisit(Sky):
         self._draws.open(mission)
 
     def advance(self, t: float, vehicle: int, leg: int) -> None:
-        coins, values = iter(self._draws.get(vehicle, leg)), self.values
-        for name, per_stop in self._scopes:
-            if per_stop:
-                values[name].update(zip(self._ids, coins, strict=False))
-            else:
-                values[name] = next(coins)
+        coins, used = self._draws.get(vehicle, leg), 0
+        for row in self.values.values():
+            row[:] = coins[used : used + len(row)]
+            used += len(row)
 
 
 class Markov(Sky):
@@ -90,12 +85,7 @@ class Markov(Sky):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._flips = [
-            _Flips(self.values[rule.name], self._ids, rule, scenario.config.seed)
-            if rule.per_stop
-            else _Flips(self.values, [rule.name], rule, scenario.config.seed)
-            for rule in scenario.factors
-        ]
+        self._flips = [_Flips(self.values[rule.name], rule, scenario.config.seed) for rule in scenario.factors]
 
     def open(self, mission: int) -> None:
         for flips in self._flips:
@@ -110,10 +100,10 @@ class Markov(Sky):
 class _Flips:
     """The flips of one factor's values, merged into one Poisson process."""
 
-    def __init__(self, values: dict[str, Any], keys: list[str], rule: FactorRule, seed: int) -> None:
-        self._values, self._keys, self._rate = values, keys, rule.rate
+    def __init__(self, values: bytearray, rule: FactorRule, seed: int) -> None:
+        self._values, self._rate = values, rule.rate
         self._stream = Stream(seed, "conditions/" + rule.name)
-        self._block = min(FLIPS_PER_BLOCK, 16 * len(keys))
+        self._block = min(FLIPS_PER_BLOCK, 16 * len(values))
         self._played = 0
         self.due = math.inf
         """The time of the next flip."""
@@ -125,26 +115,24 @@ class _Flips:
     def play_until(self, t: float) -> None:
         if (t - self.due) * self._rate > FORGOTTEN_AFTER_FLIPS:
             self._start_afresh(t)
-        values, keys = self._values, self._keys
         while self.due <= t:
             last = bisect_right(self._times, t)
             for which in self._which[self._played : last]:
-                values[keys[which]] ^= 1
+                self._values[which] ^= 1
             if last == self._block:
                 self._draw_flips(self._times[-1])
             else:
                 self._played, self.due = last, self._times[last]
 
     def _start_afresh(self, t: float) -> None:
-        coins = (self._generator.random(len(self._keys)) < 0.5).tobytes()
-        self._values.update(zip(self._keys, coins, strict=True))
+        self._values[:] = (self._generator.random(len(self._values)) < 0.5).tobytes()
         if self._rate:
             self._draw_flips(t)
 
     def _draw_flips(self, since: float) -> None:
-        gaps = self._generator.exponential(1 / (self._rate * len(self._keys)), self._block)
+        gaps = self._generator.exponential(1 / (self._rate * len(self._values)), self._block)
         self._times: list[float] = np.maximum(since + gaps.cumsum(), math.nextafter(since, math.inf)).tolist()
-        self._which: list[int] = (self._generator.random(self._block) * len(self._keys)).astype(np.int64).tolist()
+        self._which: list[int] = (self._generator.random(self._block) * len(self._values)).astype(int).tolist()
         self._played, self.due = 0, self._times[0]
 
 

@@ -19,6 +19,8 @@ class Link(ABC):
 
     watched = False
     """Whether anyone could hear what `tell` sends."""
+    packed = False
+    """Whether readings go as a byte for each node. Naming the nodes would take a sixth of a decision's time."""
     prefix = ""
     """What goes before a mission's number to make its id."""
 
@@ -62,6 +64,8 @@ def refused(topic: str, reason: str) -> NoReturn:
 
 class DirectLink(Link):
     """Calls a dispatcher in this process, with the same messages that MQTT would carry."""
+
+    packed = True
 
     def __init__(self, dispatcher: "Dispatcher") -> None:
         self._dispatcher, self._handle = dispatcher, dispatcher.handle

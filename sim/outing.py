@@ -71,7 +71,7 @@ class Outing:
             self.row.lost_messages += 1
             return None
         self.conditions_sent += 1
-        return Conditions(self.id, self.conditions_sent, self.sky.among(self._known), t)
+        return Conditions(self.id, self.conditions_sent, self.sky.among(self._known, self.link.packed), t)
 
     def credit(self, node: Node, paid: bool, chance: float) -> float:
         """Enter a visit in the books, and return what it brought."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from central.compiled import Floats, compiled
 from fleet.checks import check_between
@@ -39,7 +40,12 @@ class Readings:
             self._by_factor[column][rows] = values
         self.seq = conditions.seq
 
-    def _parse(self, factor: str, given: float | dict[str, float]) -> tuple[slice | list[int], float | Floats]:
+    def _parse(self, factor: str, given: float | dict[str, float] | bytearray) -> tuple[slice | list[int], ArrayLike]:
+        """A caller in this process may give a byte for each node, in order. No decoded message holds bytes."""
+        if isinstance(given, bytearray):
+            if len(given) != len(self._ids) or given.strip(b"\0\1"):
+                raise InputError(f"{factor}: packed readings need a 0 or a 1 for each node")
+            return slice(None), np.frombuffer(given, np.uint8)
         if not isinstance(given, dict):
             check_between(factor, given, 0, 1)
             return slice(None), given

@@ -77,6 +77,8 @@ def test_conditions_are_taken_whole_or_not_at_all_and_older_ones_are_ignored():
         dispatcher.handle("conditions", Conditions("m", 3, {"weather": 0, "congestion": {"x": 1}}))
     )
     dispatcher.handle("conditions", Conditions("m", 1, {"weather": 0}))
+    short = dispatcher.handle("conditions", Conditions("m", 4, {"weather": 0, "congestion": bytearray(1)}))
+    assert "a 0 or a 1 for each node" in short[0][1].reason
     stored = json.loads(dispatcher.changes().records["readings"])
     assert stored == {"seq": 2, "values": {"weather": [1] * 9, "congestion": [0.5, 0.25] + [0.5] * 7}}
 

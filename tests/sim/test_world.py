@@ -53,9 +53,7 @@ def test_per_visit_conditions_are_fair_and_keyed_by_vehicle_and_leg():
 
     def look(order):
         sky.open(3)
-        return {
-            key: sky.advance(0, *key) or [sky.values["weather"], *sky.values["congestion"].values()] for key in order
-        }
+        return {key: sky.advance(0, *key) or [*sky.values["weather"], *sky.values["congestion"]] for key in order}
 
     keys = [(vehicle, leg) for vehicle in (0, 1) for leg in range(500)]
     seen = look(keys)
@@ -71,9 +69,9 @@ def test_markov_values_flip_at_the_stated_rate(drift, share):
     sky, changed = make_sky(scenario), []
     for mission in range(30):
         sky.open(mission)
-        before = list(sky.values["congestion"].values())
+        before = list(sky.values["congestion"])
         sky.advance(share * 50, 0, 0)
-        changed += [a != b for a, b in zip(before, sky.values["congestion"].values(), strict=True)]
+        changed += [a != b for a, b in zip(before, sky.values["congestion"], strict=True)]
     assert np.mean(changed) == pytest.approx((1 - math.exp(-2 * drift * share)) / 2, abs=0.025)
 
 
