@@ -96,6 +96,15 @@ def watched_run():
         yield process, page
 
 
+@pytest.fixture
+def ctrl_c():
+    """Let children take Ctrl-C even when the tests run as a shell's background job, which ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9), ("planner", 1)])
 def test_no_child_outlives_the_run(how, code):
     with watched_run() as (process, page):
